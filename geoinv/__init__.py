@@ -1,0 +1,62 @@
+"""Geophysical inversion with the noise level estimated from the data.
+
+>>> survey = geoinv.read("stations.csv", kind="gravity")
+>>> result = geoinv.invert(survey)
+>>> result.noise, result.model, result.save("result.nc"), result.plot(), result.view()
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geoinv.messages import InputError
+from geoinv.version import __version__
+
+if TYPE_CHECKING:
+    from geoinv.api.inversion import invert
+    from geoinv.api.surveys import forward, read, read_mesh, synth
+    from geoinv.data.export import export
+    from geoinv.data.mesh import Mesh
+    from geoinv.data.result import Result, load
+    from geoinv.data.survey import Survey
+    from geoinv.views.report import report
+
+__all__ = [
+    "InputError",
+    "Mesh",
+    "Result",
+    "Survey",
+    "__version__",
+    "export",
+    "forward",
+    "invert",
+    "load",
+    "read",
+    "read_mesh",
+    "report",
+    "synth",
+]
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Mesh": "data.mesh",
+    "Result": "data.result",
+    "Survey": "data.survey",
+    "export": "data.export",
+    "forward": "api.surveys",
+    "invert": "api.inversion",
+    "load": "data.result",
+    "read": "api.surveys",
+    "read_mesh": "api.surveys",
+    "report": "views.report",
+    "synth": "api.surveys",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geoinv' has no attribute '{name}'")
+    return getattr(import_module(f"geoinv.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

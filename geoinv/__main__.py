@@ -1,0 +1,6 @@
+"""`python -m geoinv`."""
+
+from geoinv.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="geoinv")

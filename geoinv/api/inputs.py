@@ -1,0 +1,92 @@
+"""Settings that may be given as a file or as an object, turned into the object."""
+
+import math
+import os
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geoinv.arrays import Floats
+from geoinv.data.files import PathLike
+from geoinv.data.mesh import Mesh
+from geoinv.data.result import Result, load
+from geoinv.data.schema import MODELS
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, about
+from geoinv.readers import models
+
+ModelLike: TypeAlias = PathLike | xr.DataArray | Result
+
+
+def is_path(value: object) -> bool:
+    """Whether a setting names a file."""
+    return isinstance(value, str | os.PathLike)
+
+
+def as_stored(source: Survey | Result | PathLike) -> Survey | Result:
+    """A survey or a result, loaded if need be."""
+    if isinstance(source, Survey | Result):
+        return source
+    if not is_path(source):
+        raise InputError(f"Expected a survey, a result or the name of a file, not {type(source).__name__}.")
+    return load(source)
+
+
+def as_survey(source: Survey | Result | PathLike) -> Survey:
+    """A survey, or the survey of a result."""
+    stored = as_stored(source)
+    return stored.survey if isinstance(stored, Result) else stored
+
+
+def as_mesh(mesh: Mesh | PathLike | None) -> Mesh | None:
+    """A mesh, read if need be."""
+    return mesh if mesh is None or isinstance(mesh, Mesh) else models.read_mesh(Path(mesh))
+
+
+def as_model(source: ModelLike, kind: str, mesh: Mesh | None = None) -> xr.DataArray:
+    """A model of the property that this kind of survey senses."""
+    if isinstance(source, xr.DataArray | Result):
+        model, name = source.model if isinstance(source, Result) else source, "The model"
+    else:
+        model, name = models.read_model(Path(source), mesh), str(source)
+    with about(name):
+        if model.name not in MODELS[kind]:
+            raise InputError(f"holds {model.name}, and a {kind} survey needs {' or '.join(MODELS[kind])}.")
+        if np.isinf(model.values).any():
+            raise InputError("holds infinite values.")
+    return model
+
+
+def as_reference(source: float | ModelLike, kind: str, mesh: Mesh | None) -> float | xr.DataArray:
+    """A uniform value, or a model."""
+    if not isinstance(source, Real | float):
+        return as_model(source, kind, mesh)
+    if not math.isfinite(source):
+        raise InputError(f"--reference must be a finite number or a model, not {source}.")
+    return float(source)
+
+
+def as_topography(source: PathLike | ArrayLike, crs: str | None) -> Floats:
+    """Points on the ground, as an (n, 3) array."""
+    if isinstance(source, str | os.PathLike):
+        return models.read_topography(Path(source), crs)
+    points = np.asarray(source, dtype=float)
+    if points.ndim != 2 or points.shape[1] != 3 or len(points) < 3 or not np.isfinite(points).all():
+        raise InputError("The topography must be an (n, 3) array of finite easting, northing and upward.")
+    return points
+
+
+def stored_settings(result: Result) -> dict[str, Any]:
+    """The settings that the user gave for a result, with those that were files rebuilt from it."""
+    settings = {name: result.settings[name] for name in result.dataset.attrs["given"].split()}
+    if "mesh" in settings:
+        settings["mesh"] = result.mesh
+    if "reference" in result:
+        settings["reference"] = result["reference"].rename(result.model.name)
+    if "topography" in settings:
+        settings["topography"] = result["topography"].values
+    return settings

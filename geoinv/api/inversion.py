@@ -1,0 +1,187 @@
+"""From a survey to a result."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geoinv import physics
+from geoinv.api import inputs
+from geoinv.data.files import PathLike
+from geoinv.data.mesh import Mesh
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, Progress, check_choice, check_positive, collect_warnings, silent
+from geoinv.physics.plan import Plan
+from geoinv.solvers.methods import METHODS
+from geoinv.solvers.problem import Request, Solution
+from geoinv.solvers.rules import RULES
+
+_SOLVER_SETTINGS = ("method", "rule", "noise", "beta")
+
+
+def invert(
+    survey: Survey | Result | PathLike,
+    *,
+    method: str | None = None,
+    rule: str | None = None,
+    noise: float | None = None,
+    beta: float | None = None,
+    mesh: Mesh | PathLike | None = None,
+    cell_size: float | None = None,
+    depth: float | None = None,
+    topography: PathLike | ArrayLike | None = None,
+    reference: float | inputs.ModelLike | None = None,
+    weighting: str | None = None,
+    smoothing: float | None = None,
+    regional: str | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Invert a survey. Every setting left at None is taken from the data.
+
+    Parameters
+    ----------
+    survey
+        A survey or its file. A result is run again with its own settings, except those given here.
+    method
+        'auto' (the default) or 'tikhonov'.
+    rule
+        How to choose the weight: 'gcv' (the default), 'discrepancy', 'lcurve' or 'reml'.
+    noise
+        The known standard deviation of a typical datum, in the data's unit. Implies 'discrepancy'.
+    beta
+        A fixed weight, in place of a rule.
+    mesh
+        A mesh or a UBC-GIF mesh file, in place of the automatic mesh.
+    cell_size, depth
+        The horizontal cell size of the automatic mesh, and its depth below the lowest ground, in m.
+    topography
+        Points on the ground: a table, or an (n, 3) array. By default the stations are on the ground.
+    reference
+        The model to stay close to: a uniform value, a result, a model or a model file.
+    weighting
+        'depth' (the default) or 'sensitivity'.
+    smoothing
+        The length in m over which the model is smooth; 0 for smallness alone.
+    regional
+        A trend solved with the model: 'none' (the default), 'constant', 'plane' or 'quadratic'.
+    progress
+        Called with the name of a stage and the fraction of it that is done.
+    """
+    given = {name: value for name, value in locals().items() if name not in ("survey", "progress")}
+    started = time.perf_counter()
+    with collect_warnings() as warnings:
+        run = Run(inputs.as_stored(survey), given)
+        solution = METHODS[run.method](run.plan.problem(progress), run.request, progress)
+        products = run.plan.products(solution)
+    products.update(_curves(solution, run.plan.noise_unit))
+    stated = run.plan.stated_noise
+    products.attrs |= {
+        "method": run.method,
+        "rule": run.settings["rule"],
+        "beta": solution.beta,
+        "noise": solution.noise,
+        "noise_unit": run.plan.noise_unit,
+        "noise_scale": solution.noise / stated if stated else None,
+        "degrees_of_freedom": solution.degrees_of_freedom,
+        "leave_one_out": solution.leave_one_out,
+        "converged": int(solution.converged),
+        "reason": solution.reason,
+        "iterations": solution.iterations,
+        "seconds": round(time.perf_counter() - started, 3),
+        "given": " ".join(run.given),
+    }
+    return Result.assemble(run.survey, products, run.settings, run.survey.warnings + warnings)
+
+
+class Run:
+    """Checked settings and the plan that follows from them, before anything costly is computed."""
+
+    def __init__(self, source: Survey | Result, settings: dict[str, Any]) -> None:
+        self.survey = inputs.as_survey(source)
+        self.given = {name: value for name, value in settings.items() if value is not None}
+        if isinstance(source, Result):
+            self.given = _overridden(inputs.stored_settings(source), self.given)
+        rule, noise, beta = map(self.given.get, ("rule", "noise", "beta"))
+        rule = _checked_rule(rule, noise, beta)
+        self.method = self.given.get("method", "auto")
+        check_choice("method", self.method, ("auto", *METHODS))
+
+        kind = physics.of(self.survey.kind)
+        self.plan: Plan = kind.Plan(self.survey, kind.Options(**self._physics_options(kind.Options)))
+        if self.method == "auto":
+            self.method = self.plan.methods[0]
+        self.request = Request("gcv" if beta else rule, beta, noise or self.plan.stated_noise)
+        files = {name: Path(value).name for name, value in self.given.items() if isinstance(value, Path)}
+        self.settings = {
+            **{"method": self.method, "rule": rule, "noise": noise, "beta": beta},
+            **{name: _recorded(value) for name, value in self.plan.settings.items()},
+            **files,
+        }
+
+    def _physics_options(self, options_class: Any) -> dict[str, Any]:
+        options = {name: value for name, value in self.given.items() if name not in _SOLVER_SETTINGS}
+        known = {field.name for field in dataclasses.fields(options_class)}
+        for name in options.keys() - known:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to a {self.survey.kind} survey.")
+        if "mesh" in options:
+            options["mesh"] = inputs.as_mesh(options["mesh"])
+        if "topography" in options:
+            options["topography"] = inputs.as_topography(options["topography"], self.survey.crs)
+        if "reference" in options:
+            options["reference"] = inputs.as_reference(options["reference"], self.survey.kind, options.get("mesh"))
+        return options
+
+    def describe(self) -> dict[str, Any]:
+        """What `geoinv invert --dry-run` shows."""
+        facts = {"method": self.method, "rule": self.settings["rule"], **self.plan.describe()}
+        return {**self.survey.info(), **facts, "settings": self.settings}
+
+
+def _checked_rule(rule: str | None, noise: float | None, beta: float | None) -> str:
+    check_positive("--noise", noise)
+    check_positive("--beta", beta)
+    if beta is not None:
+        if rule not in (None, "fixed") or noise is not None:
+            raise InputError("--beta fixes the weight, so --rule and --noise have nothing to choose. Give one.")
+        return "fixed"
+    rule = rule or ("gcv" if noise is None else "discrepancy")
+    check_choice("rule", rule, RULES)
+    if noise is not None and rule != "discrepancy":
+        raise InputError(f"The {rule} rule finds the noise itself. Leave out --noise, or use --rule discrepancy.")
+    return rule
+
+
+def _overridden(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """The old settings under the new, less those that the new ones contradict."""
+    rivals = (
+        ({"rule", "noise", "beta"},) * 2,
+        ({"mesh"}, {"cell_size", "depth"}),
+        ({"cell_size", "depth"}, {"mesh"}),
+    )
+    dropped = {name for chosen, others in rivals if chosen & new.keys() for name in others}
+    return {name: value for name, value in old.items() if name not in dropped} | new
+
+
+def _recorded(setting: Any) -> Any:
+    """Meshes and arrays are variables of the result; its settings only note that they were given."""
+    return "given" if isinstance(setting, Mesh) or np.ndim(setting) > 1 else setting
+
+
+def _curves(solution: Solution, unit: str) -> xr.Dataset:
+    labels = {
+        "beta": ("1", "regularization weight tried"),
+        "gcv": (f"({unit})2", "guarded GCV score"),
+        "misfit": (f"({unit})2", "sum of squared weighted residuals"),
+        "model_norm": ("1", "regularization penalty"),
+    }
+    return xr.Dataset(
+        {
+            f"curve_{name}": ("trial", values, {"units": labels[name][0], "long_name": labels[name][1]})
+            for name, values in solution.curve.items()
+        }
+    )

@@ -1,0 +1,88 @@
+"""Making surveys: from field files, from a model, or from nothing."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from geoinv import physics, readers
+from geoinv.api.inputs import ModelLike, as_mesh, as_model, as_survey
+from geoinv.data.files import PathLike
+from geoinv.data.mesh import Mesh
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, Progress, collect_warnings, silent
+from geoinv.readers import models
+from geoinv.readers.options import ReadOptions
+
+
+def read(
+    path: PathLike | Iterable[PathLike],
+    kind: str,
+    *,
+    columns: Mapping[str, str | int] | None = None,
+    units: Mapping[str, str] | None = None,
+    crs: str | None = None,
+    decimal: str | None = None,
+) -> Survey:
+    """Read one or more field files into a survey. The format is recognised from the content.
+
+    Parameters
+    ----------
+    kind
+        The kind of survey, such as 'gravity'.
+    columns
+        For tables, the name or number (from 1) of the column that has a role: `{"gravity": "CBA"}`.
+    units
+        The unit of a role, where the file does not state it: `{"gravity": "uGal"}`.
+    crs
+        The coordinate system of the positions, or the one to project degrees into.
+    decimal
+        'point' or 'comma', for the rare table whose numbers could be read both ways.
+    """
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
+    options = ReadOptions(columns=columns or {}, units=units or {}, crs=crs, decimal=decimal)
+    return readers.read(kind, paths, options)
+
+
+def read_mesh(path: PathLike) -> Mesh:
+    """Read a UBC-GIF tensor mesh, or the mesh of a result."""
+    return models.read_mesh(Path(path))
+
+
+def synth(kind: str, *, noise: float | None = None, seed: int = 0, stations: int | None = None) -> Survey:
+    """Make a synthetic survey that keeps its true model.
+
+    `noise` is a fraction: for gravity, 0.03 adds errors of 3 % of the peak anomaly.
+    """
+    if noise is not None and not (math.isfinite(noise) and 0 <= noise <= 1):
+        raise InputError(f"--noise is a fraction from 0 to 1, such as 0.05 for 5 %, not {noise:g}.")
+    if stations is not None and stations < 1:
+        raise InputError(f"--stations must be at least 1, not {stations}.")
+    if seed < 0:
+        raise InputError(f"--seed must not be negative, as {seed} is.")
+    given = {name: value for name, value in (("noise", noise), ("stations", stations)) if value is not None}
+    survey: Survey = physics.of(kind).synthesize(np.random.default_rng(seed), **given)
+    flags = "".join(f" --{name} {value}" for name, value in given.items())
+    return survey.with_origin(f"geoinv synth {kind}{flags} --seed {seed}")
+
+
+def forward(
+    survey: Survey | Result | PathLike,
+    model: ModelLike,
+    *,
+    mesh: Mesh | PathLike | None = None,
+    progress: Progress = silent,
+) -> Survey:
+    """The data that a model gives at the stations of a survey, as a new survey.
+
+    `model` is a result, an array from `Mesh.model`, or a file: a result, a synthetic survey, a
+    table of cell centres, or a UBC-GIF model, which needs `mesh`.
+    """
+    survey = as_survey(survey)
+    with collect_warnings() as warnings:
+        values = as_model(model, survey.kind, as_mesh(mesh))
+        predicted: Survey = physics.of(survey.kind).forward(survey, values, progress)
+    return predicted.with_origin("geoinv forward", warnings)

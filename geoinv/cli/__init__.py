@@ -1,0 +1,53 @@
+"""The `geoinv` command. Heavy packages are imported inside the commands that need them."""
+
+from typing import Any
+
+import click
+
+from geoinv.cli import inspection, inversion, surveys
+from geoinv.cli.terminal import warnings_on_stderr
+from geoinv.messages import InputError
+from geoinv.version import __version__
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings_on_stderr():
+                return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+        except MemoryError:
+            raise _BadInput("Out of memory. Use a larger --cell-size, or fewer data.") from None
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[
+        surveys.import_files,
+        inversion.invert,
+        inspection.info,
+        inspection.view,
+        inspection.report,
+        inspection.export,
+        surveys.synth,
+        surveys.forward,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="geoinv")
+def main() -> None:
+    """Geophysical inversion with the noise level estimated from the data.
+
+    \b
+    Example:
+      geoinv import gravity stations.csv -o survey.nc
+      geoinv invert survey.nc
+    """

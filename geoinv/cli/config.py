@@ -1,0 +1,38 @@
+"""Settings from a TOML file, as defaults that flags override."""
+
+import tomllib
+from pathlib import Path
+
+import click
+
+from geoinv.cli.parameters import FILE, NumberOrFile
+from geoinv.messages import InputError, about, check_choice
+
+
+def load_config(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    """Make the file's keys, which are the long option names, the defaults of this command."""
+    if path is None:
+        return None
+    from geoinv.readers.text import read_text
+
+    options = {
+        max(parameter.opts, key=len).removeprefix("--"): parameter
+        for parameter in context.command.params
+        if isinstance(parameter, click.Option) and parameter is not option
+    }
+    defaults = {}
+    with about(path):
+        try:
+            table = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"not valid TOML: {error}.") from None
+        for key, value in table.items():
+            check_choice("setting", key.replace("_", "-"), options)
+            parameter = options[key.replace("_", "-")]
+            if isinstance(value, dict) or isinstance(value, list) != (parameter.nargs > 1):
+                raise InputError(f"'{key}' takes {parameter.nargs} value{'s' if parameter.nargs > 1 else ''}.")
+            names_file = parameter.type is FILE or (isinstance(parameter.type, NumberOrFile) and isinstance(value, str))
+            text = value if isinstance(value, list) else str(value)
+            defaults[str(parameter.name)] = str(path.parent / str(value)) if names_file else text
+    context.default_map = defaults
+    return path

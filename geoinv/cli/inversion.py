@@ -1,0 +1,112 @@
+"""The invert command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import geoinv
+from geoinv.cli.config import load_config
+from geoinv.cli.parameters import FILE, NumberOrFile, json_flag
+from geoinv.cli.terminal import print_json, print_lines, progress_bar
+from geoinv.data.files import check_output
+from geoinv.messages import InputError, Progress, warn
+
+if TYPE_CHECKING:
+    from geoinv.data.result import Result
+
+NOT_CONVERGED = 3
+
+
+@click.command()
+@click.argument("survey", type=FILE)
+@click.option("-o", "--output", type=FILE, metavar="FILE.nc", help="The result. [default: SURVEY.result.nc]")
+@click.option("--method", metavar="NAME", help="auto (default) or tikhonov.")
+@click.option("--rule", metavar="NAME", help="How to choose the weight: gcv (default), discrepancy, lcurve or reml.")
+@click.option("--noise", type=float, metavar="X", help="A known noise level in the data's unit; implies discrepancy.")
+@click.option("--beta", type=float, metavar="X", help="A fixed regularization weight, in place of a rule.")
+@click.option("--mesh", type=FILE, metavar="FILE", help="A UBC-GIF mesh, in place of the automatic one.")
+@click.option("--cell-size", type=float, metavar="M", help="The horizontal cell size of the automatic mesh.")
+@click.option("--depth", type=float, metavar="M", help="The depth of the automatic mesh.")
+@click.option("--topography", type=FILE, metavar="FILE", help="Points on the ground. [default: the stations]")
+@click.option("--reference", type=NumberOrFile(), metavar="VALUE_OR_MODEL", help="The model to stay close to.")
+@click.option("--weighting", metavar="NAME", help="depth (default) or sensitivity.")
+@click.option("--smoothing", type=float, metavar="M", help="The length over which the model is smooth.")
+@click.option("--regional", metavar="NAME", help="A trend to solve for: none (default), constant, plane, quadratic.")
+@click.option(
+    "--config",
+    type=FILE,
+    is_eager=True,
+    callback=load_config,
+    metavar="FILE.toml",
+    help="Settings from a file, named as these options are. Flags override it.",
+)
+@click.option("--dry-run", is_flag=True, help="Check the input, show the plan, and stop.")
+@click.option("--no-report", is_flag=True, help="Do not write the HTML report.")
+@json_flag
+def invert(
+    survey: Path,
+    output: Path | None,
+    config: Path | None,
+    dry_run: bool,
+    no_report: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Invert a survey for a model and its noise level.
+
+    Writes the result and, beside it, an HTML report. Every setting has a default taken from the data.
+    Exit status 3 means that the result was written but did not converge.
+
+    \b
+    Examples:
+      geoinv invert survey.nc
+      geoinv invert survey.nc --mesh mesh.msh --regional plane -o plane.nc
+    """
+    stored = geoinv.load(survey)
+    if dry_run:
+        from geoinv.api.inversion import Run
+
+        _show_plan(Run(stored, settings).describe(), as_json)
+        return
+    inputs = [survey, config, *(value for value in settings.values() if isinstance(value, Path))]
+    output = check_output(output or survey.with_suffix(".result.nc"), inputs)
+    if output.suffix.lower() == ".html":
+        raise InputError(f"{output}: -o names the netCDF result. The report is written beside it.")
+    page = None if no_report else check_output(output.with_suffix(".html"), inputs)
+
+    with progress_bar() as progress:
+        result = geoinv.invert(stored, progress=progress, **settings)
+        written = [result.save(output)]
+        if page and _try_report(result, output, page, progress):
+            written.append(page)
+    if as_json:
+        print_json(result.info())
+    else:
+        from geoinv.views.summary import summary
+
+        print_lines([*summary(result), *(("Wrote", str(path)) for path in written)])
+    if not result.converged:
+        click.get_current_context().exit(NOT_CONVERGED)
+
+
+def _try_report(result: "Result", saved: Path, page: Path, progress: Progress) -> bool:
+    try:
+        geoinv.report(result, page, progress=progress)
+    except Exception as error:  # the result is already safe, and the user must still get its summary
+        warn(f"The report could not be drawn ({type(error).__name__}: {error}). The result is whole, in {saved}.")
+        return False
+    return True
+
+
+def _show_plan(plan: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(plan)
+        return
+    settings = ", ".join(
+        f"{name.replace('_', '-')} {f'{value:.6g}' if isinstance(value, float) else value}"
+        for name, value in plan["settings"].items()
+        if value is not None
+    )
+    size = f"{plan['n_data']:,} data, {plan['n_cells']:,} cells, about {plan['memory_gb']:g} GB"
+    print_lines([("Size", size), ("Settings", settings), ("Wrote", "nothing: this was a dry run")])

@@ -1,0 +1,43 @@
+"""Kinds of argument that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+FILE = click.Path(path_type=Path, readable=False)
+KIND = click.Choice(["gravity", "crosshole", "spect", "mt", "fdem"], case_sensitive=False)
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary.")
+
+
+def role_pairs(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, str]:
+    """Turn repeated ROLE=VALUE options into a dictionary."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        role, _, value = (part.strip() for part in text.partition("="))
+        if not role or not value:
+            raise click.BadParameter(f"'{text}' should have the form {option.metavar}.")
+        if pairs.setdefault(role.lower(), value) != value:
+            raise click.BadParameter(f"{role} is given twice.")
+    return pairs
+
+
+def fraction(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    """Read 0.05 or 5%."""
+    try:
+        return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise click.BadParameter(f"'{text}' is neither a fraction such as 0.05 nor a percentage such as 5%.") from None
+
+
+class NumberOrFile(click.ParamType):
+    """A number if it reads as one, and otherwise a path."""
+
+    name = "number or file"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> float | Path:
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            return Path(value)

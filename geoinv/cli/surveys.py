@@ -1,0 +1,102 @@
+"""The commands that make a survey: import, synth and forward."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import geoinv
+from geoinv.cli.parameters import FILE, KIND, fraction, json_flag, role_pairs
+from geoinv.cli.terminal import print_json, print_lines, progress_bar
+from geoinv.data.files import check_output
+
+if TYPE_CHECKING:
+    from geoinv.data.survey import Survey
+
+_output = click.option("-o", "--output", type=FILE, required=True, metavar="FILE.nc", help="The survey to write.")
+
+
+@click.command("import")
+@click.argument("kind", type=KIND, metavar="KIND")
+@click.argument("files", type=FILE, nargs=-1, required=True, metavar="FILE...")
+@_output
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    callback=role_pairs,
+    metavar="ROLE=NAME_OR_NUMBER",
+    help="The column that has a role, counted from 1. Repeatable.",
+)
+@click.option(
+    "--unit",
+    "units",
+    multiple=True,
+    callback=role_pairs,
+    metavar="ROLE=UNIT",
+    help="The unit of a role. Repeatable.",
+)
+@click.option("--crs", metavar="CRS", help="The coordinate system, such as EPSG:32719.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, if the file leaves it open.")
+@json_flag
+def import_files(kind: str, files: tuple[Path, ...], output: Path, as_json: bool, **options: Any) -> None:
+    """Read field files into a survey.
+
+    KIND is gravity. The format is recognised from the content.
+
+    \b
+    Examples:
+      geoinv import gravity observations.grv -o survey.nc
+      geoinv import gravity stations.csv --column gravity=CBA --unit gravity=uGal -o survey.nc
+    """
+    check_output(output, files)
+    _save(geoinv.read(files, kind, **options), output, as_json)
+
+
+@click.command()
+@click.argument("kind", type=KIND, metavar="KIND")
+@_output
+@click.option("--noise", callback=fraction, metavar="X", help="The relative noise to add, as 0.05 or 5%.")
+@click.option("--seed", type=int, default=0, metavar="N", help="Another seed gives another draw.")
+@click.option("--stations", type=int, metavar="N", help="The number of stations.")
+@json_flag
+def synth(kind: str, output: Path, as_json: bool, **options: Any) -> None:
+    """Make a synthetic survey that keeps its true model.
+
+    \b
+    Example:
+      geoinv synth gravity --noise 5% --seed 1 -o survey.nc
+    """
+    check_output(output)
+    _save(geoinv.synth(kind, **options), output, as_json)
+
+
+@click.command()
+@click.argument("survey", type=FILE)
+@click.argument("model", type=FILE)
+@_output
+@click.option("--mesh", type=FILE, metavar="FILE", help="The UBC-GIF mesh of MODEL, if it does not hold its own.")
+@json_flag
+def forward(survey: Path, model: Path, output: Path, mesh: Path | None, as_json: bool) -> None:
+    """Compute the data of a model at a survey's stations.
+
+    MODEL is a result, a synthetic survey, a UBC-GIF model, or a table as `export` writes it.
+
+    \b
+    Example:
+      geoinv forward survey.nc model.den --mesh model.msh -o predicted.nc
+    """
+    check_output(output, [survey, model, mesh])
+    with progress_bar() as progress:
+        predicted = geoinv.forward(survey, model, mesh=mesh, progress=progress)
+    _save(predicted, output, as_json)
+
+
+def _save(survey: "Survey", output: Path, as_json: bool) -> None:
+    from geoinv.views.summary import summary
+
+    survey.save(output)
+    if as_json:
+        print_json(survey.info())
+    else:
+        print_lines([*summary(survey), ("Wrote", str(output))])

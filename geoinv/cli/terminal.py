@@ -1,0 +1,84 @@
+"""What the commands print: results on stdout, progress and warnings on stderr."""
+
+import json
+import logging
+import shutil
+import sys
+import textwrap
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from geoinv.messages import Progress, logger
+
+_LOG_INTERVAL = 5  # seconds between lines of progress when stderr is not a terminal
+
+
+class _WarningPrinter(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"Warning: {_printable(record.getMessage())}", file=sys.stderr)
+
+
+@contextmanager
+def warnings_on_stderr() -> Iterator[None]:
+    """Print geoinv's warnings as they come."""
+    handler = _WarningPrinter()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar on a terminal. In a log, a line now and then."""
+    if not sys.stderr.isatty():
+        yield _progress_lines()
+        return
+    from rich import console, progress
+
+    columns = (
+        "{task.description}",
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Preparing", total=None)
+        yield lambda stage, fraction: bar.update(task, description=stage, total=1.0001, completed=fraction)
+
+
+def _progress_lines() -> Progress:
+    last = time.monotonic()
+
+    def show(stage: str, fraction: float) -> None:
+        nonlocal last
+        if fraction < 1 and time.monotonic() - last > _LOG_INTERVAL:
+            last = time.monotonic()
+            click.echo(f"{stage}: {fraction:.0%}", err=True)
+
+    return show
+
+
+def print_json(facts: Mapping[str, Any]) -> None:
+    """One object on one line."""
+    click.echo(json.dumps(facts))
+
+
+def print_lines(lines: Iterable[tuple[str, str]]) -> None:
+    """Headings in a column, with their sentences wrapped beside them."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+    for heading, sentence in lines:
+        wrapped = textwrap.wrap(
+            _printable(sentence), max(width - 12, 30), break_long_words=False, break_on_hyphens=False
+        )
+        click.echo(click.style(f"{heading:<10} ", bold=True) + f"\n{' ' * 11}".join(wrapped))
+
+
+def _printable(text: str) -> str:
+    """Keep control characters from users' files away from the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)

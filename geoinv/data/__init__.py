@@ -1,0 +1,1 @@
+"""Surveys, meshes and results: their validation, storage and export."""

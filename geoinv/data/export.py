@@ -1,0 +1,126 @@
+"""Surveys and models in the formats that other programs read."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geoinv.arrays import Floats
+from geoinv.data.files import PathLike, replacing
+from geoinv.data.grids import model_grid, station_points
+from geoinv.data.mesh import Mesh
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+from geoinv.data.tables import data_table, model_table
+from geoinv.messages import InputError
+
+if TYPE_CHECKING:
+    import pyvista
+
+UBC_AIR = -100.0
+
+Stored = Survey | Result
+
+
+def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path]:
+    """Write in the format of the extension, and return the files written.
+
+    `what` is 'model' or 'data'. By default it is all that the format can hold, and for CSV the
+    model of a result or the data of a survey.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in _MODEL_WRITERS | _DATA_WRITERS:
+        known = ", ".join(_MODEL_WRITERS | _DATA_WRITERS)
+        raise InputError(f"{path}: the extension must say which format to write: {known}.")
+    if what is None:
+        wants_model = suffix not in _DATA_WRITERS or (suffix in _MODEL_WRITERS and isinstance(stored, Result))
+        what = "model" if wants_model else "data"
+    formats = _MODEL_WRITERS if what == "model" else _DATA_WRITERS
+    if suffix not in formats:
+        raise InputError(f"{path}: a {suffix} file cannot hold the {what}. Use one of: {', '.join(formats)}.")
+    if what == "data":
+        _DATA_WRITERS[suffix](stored, path)
+        return [path]
+    model = stored.model if isinstance(stored, Result) else stored.true_model
+    if model is None:
+        raise InputError(
+            f"{path}: this survey holds no model. Invert it first, or export its data as {', '.join(_DATA_WRITERS)}."
+        )
+    _MODEL_WRITERS[suffix](model, stored.crs, path)
+    return [path, path.with_suffix(".msh")] if _MODEL_WRITERS[suffix] is _write_ubc_model else [path]
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(_as_spreadsheet_text)
+    with replacing(path) as temporary:
+        table.to_csv(temporary, index=False, float_format="%.15g", lineterminator="\n")
+
+
+def _as_spreadsheet_text(text: str) -> str:
+    """Keep a spreadsheet from running a station name as a formula."""
+    return f"'{text}" if re.match(r"\s*[=+@-]|[\t\r]", text) else text
+
+
+def _write_vtk(model: xr.DataArray, crs: str | None, path: Path) -> None:
+    grid = model_grid(model)
+    if path.suffix.lower() == ".vtu":
+        corners = grid.points
+        grid = grid.cast_to_unstructured_grid()
+        grid.points = corners  # VTK would round survey coordinates to single precision
+        grid = grid.extract_cells(np.flatnonzero(np.isfinite(model.values)))
+        grid.point_data.clear()
+        grid.cell_data.pop("vtkOriginalCellIds", None)
+    grid.field_data["units"] = [model.units]
+    _save_vtk(grid, crs, path)
+
+
+def _save_vtk(grid: "pyvista.DataSet", crs: str | None, path: Path) -> None:
+    if crs:
+        grid.field_data["crs"] = [crs.encode("ascii", "replace").decode()]
+    with replacing(path) as temporary:
+        grid.save(temporary)
+
+
+def _write_ubc_mesh(model: xr.DataArray, crs: str | None, path: Path) -> None:
+    mesh = Mesh.of(model)
+    east, north, up = mesh.widths
+    rows = (mesh.shape[::-1], (mesh.x[0], mesh.y[0], mesh.z[-1]), east, north, up[::-1])
+    with replacing(path) as temporary:
+        temporary.write_text("".join(" ".join(f"{value:.12g}" for value in row) + "\n" for row in rows))
+
+
+def _write_ubc_model(model: xr.DataArray, crs: str | None, path: Path) -> None:
+    if model.name != "density_contrast":
+        raise InputError(f"{path}: a UBC-GIF density model cannot hold {model.name}. Export .csv or .vtr.")
+    values: Floats = np.nan_to_num(model.values / 1e3, nan=UBC_AIR)
+    with replacing(path) as temporary:
+        np.savetxt(temporary, values[::-1].transpose(1, 2, 0).ravel(), fmt="%.10g")
+        _write_ubc_mesh(model, crs, path.with_suffix(".msh"))
+
+
+def _write_ubc_observations(stored: Stored, path: Path) -> None:
+    if stored.kind != "gravity":
+        raise InputError(f"{path}: UBC-GIF observation files hold gravity only. Export .csv.")
+    table = data_table(stored).filter(["easting", "northing", "upward", "gravity", "std"])
+    table = table.dropna(subset="gravity")
+    with replacing(path) as temporary:
+        np.savetxt(temporary, table.fillna(table.median()), fmt="%.15g", header=str(len(table)), comments="")
+
+
+_MODEL_WRITERS: dict[str, Callable[[xr.DataArray, str | None, Path], None]] = {
+    ".csv": lambda model, crs, path: _write_csv(model_table(model), path),
+    **dict.fromkeys((".vtr", ".vtu", ".vtk"), _write_vtk),
+    **dict.fromkeys((".den", ".mod"), _write_ubc_model),
+    **dict.fromkeys((".msh", ".mesh"), _write_ubc_mesh),
+}
+_DATA_WRITERS: dict[str, Callable[[Stored, Path], None]] = {
+    ".csv": lambda stored, path: _write_csv(data_table(stored), path),
+    ".vtp": lambda stored, path: _save_vtk(station_points(stored), stored.crs, path),
+    **dict.fromkeys((".grv", ".obs"), _write_ubc_observations),
+}

@@ -1,0 +1,106 @@
+"""Rectilinear meshes, and the arrays of cell values that live on them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geoinv.arrays import Floats, Mask
+from geoinv.data.schema import MODEL_UNITS
+from geoinv.messages import InputError
+
+AXES = {"x": "easting", "y": "northing", "z": "upward"}
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Mesh:
+    """A tensor mesh, given by its ascending cell edges in metres: easting, northing and upward.
+
+    Arrays of cell values have the shape (upward, northing, easting).
+    """
+
+    x: Floats
+    y: Floats
+    z: Floats
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> None:
+        for (axis, direction), given in zip(AXES.items(), (x, y, z), strict=True):
+            edges = np.array(given, dtype=float)
+            if edges.ndim != 1 or edges.size < 2 or not np.isfinite(edges).all() or np.diff(edges).min() <= 0:
+                raise InputError(f"The mesh's {direction} edges must be two or more numbers that increase.")
+            object.__setattr__(self, axis, edges)
+
+    @property
+    def edges(self) -> tuple[Floats, Floats, Floats]:
+        """Cell edges along easting, northing and upward."""
+        return self.x, self.y, self.z
+
+    @property
+    def centres(self) -> tuple[Floats, ...]:
+        """Cell centres along easting, northing and upward."""
+        return tuple((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
+
+    @property
+    def widths(self) -> tuple[Floats, ...]:
+        """Cell widths along easting, northing and upward."""
+        return tuple(np.diff(edges) for edges in self.edges)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The shape of an array of cell values: upward, northing, easting."""
+        return self.z.size - 1, self.y.size - 1, self.x.size - 1
+
+    @property
+    def n_cells(self) -> int:
+        """The number of cells, air included."""
+        return (self.z.size - 1) * (self.y.size - 1) * (self.x.size - 1)
+
+    @property
+    def volumes(self) -> Floats:
+        """The volume of each cell, in m3."""
+        dx, dy, dz = self.widths
+        return dz[:, None, None] * dy[:, None] * dx
+
+    def covers(self, points: Floats) -> Mask:
+        """Which of the points lie over the mesh, seen from above."""
+        east, north = points[:, 0], points[:, 1]
+        return (self.x[0] <= east) & (east <= self.x[-1]) & (self.y[0] <= north) & (north <= self.y[-1])
+
+    def shifted(self, offset: Floats) -> Self:
+        """The same mesh, moved by (easting, northing, upward)."""
+        return type(self)(self.x + offset[0], self.y + offset[1], self.z + offset[2])
+
+    def model(self, name: str, values: ArrayLike) -> xr.DataArray:
+        """Label cell values, such as `density_contrast`, with this mesh. NaN marks air."""
+        cells = np.asarray(values, dtype=float)
+        if cells.shape not in (self.shape, (self.n_cells,)):
+            raise InputError(
+                f"The model has the shape {cells.shape}, but the mesh has {self.shape} cells "
+                "(upward, northing, easting)."
+            )
+        coordinates = {}
+        for (axis, direction), centres, widths in zip(AXES.items(), self.centres, self.widths, strict=True):
+            labels = {"units": "m", "long_name": f"{direction} of the cell centre", "axis": axis.upper()}
+            coordinates[axis] = (axis, centres, labels | ({"positive": "up"} if axis == "z" else {}))
+            coordinates[f"d{axis}"] = (axis, widths, {"units": "m", "long_name": f"cell size, {direction}"})
+        attributes = {"units": MODEL_UNITS[name], "long_name": name.replace("_", " ")}
+        return xr.DataArray(cells.reshape(self.shape), coordinates, ("z", "y", "x"), name, attributes)
+
+    @classmethod
+    def of(cls, model: xr.DataArray) -> Self:
+        """The mesh of a model made by `Mesh.model`."""
+        if model.dims != ("z", "y", "x") or any(f"d{axis}" not in model.coords for axis in AXES):
+            raise InputError("The model has no mesh. Label its values with Mesh.model(name, values).")
+        centres_and_halves = ((model[axis].values, model[f"d{axis}"].values / 2) for axis in AXES)
+        return cls(*(np.append(centres - half, centres[-1] + half[-1]) for centres, half in centres_and_halves))
+
+    def sample(self, model: xr.DataArray) -> Floats:
+        """A model's values at the centres of this mesh's cells; NaN outside the model."""
+        padded = np.pad(model.values, 1, constant_values=np.nan)
+        column, row, layer = (
+            np.searchsorted(edges, centres, side="right")
+            for edges, centres in zip(Mesh.of(model).edges, self.centres, strict=True)
+        )
+        return padded[np.ix_(layer, row, column)]

@@ -1,0 +1,142 @@
+"""The result: a model, with the survey and the settings that gave it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import xarray as xr
+
+from geoinv.data import netcdf
+from geoinv.data.files import PathLike
+from geoinv.data.mesh import Mesh
+from geoinv.data.stored import Stored, header
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, about
+
+_REQUIRED = (
+    "model",
+    "survey_variables",
+    "survey_attributes",
+    "settings",
+    "given",
+    "method",
+    "noise",
+    "converged",
+)
+
+
+class Result(Stored):
+    """What `geoinv.invert` returns. It holds all that is needed to redraw or repeat the run."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        missing = [name for name in _REQUIRED if name not in dataset.attrs]
+        if not missing:
+            needed = [dataset.attrs["model"], "predicted", *dataset.attrs["survey_variables"].split()]
+            missing = [name for name in needed if name not in dataset.variables]
+        if missing:
+            raise InputError(f"The result is incomplete: it lacks {', '.join(missing)}.")
+        self.dataset = dataset
+        held = dataset[dataset.attrs["survey_variables"].split()]
+        held.attrs = json.loads(dataset.attrs["survey_attributes"])
+        self.survey = Survey(held)
+
+    @classmethod
+    def assemble(
+        cls, survey: Survey, products: xr.Dataset, settings: Mapping[str, Any], warnings: Sequence[str]
+    ) -> Self:
+        """Join a survey to what its inversion produced.
+
+        The attribute `model` of `products` names the variable that is the model.
+        """
+        dataset = xr.merge([survey.dataset, products], combine_attrs="override", join="exact", compat="equals")
+        dataset.attrs = {
+            **header(survey.kind, "result"),
+            **({"crs": survey.crs} if survey.crs else {}),
+            **{name: value for name, value in products.attrs.items() if value is not None},
+            "settings": json.dumps(dict(settings), default=_plain),
+            "warnings": json.dumps(list(warnings)),
+            "survey_variables": " ".join(str(name) for name in survey.dataset.variables),
+            "survey_attributes": json.dumps(survey.dataset.attrs, default=_plain),
+        }
+        return cls(dataset)
+
+    @property
+    def model(self) -> xr.DataArray:
+        """The recovered property with its coordinates and units. Air is NaN."""
+        return self[self.dataset.attrs["model"]]
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh of a model that has one."""
+        return Mesh.of(self.model)
+
+    @property
+    def predicted(self) -> xr.DataArray:
+        """The data that the model gives."""
+        return self["predicted"]
+
+    @property
+    def residual(self) -> xr.DataArray:
+        """Observed less predicted data."""
+        return self["residual"]
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a typical datum, in `noise_unit`."""
+        return float(self.dataset.attrs["noise"])
+
+    @property
+    def noise_unit(self) -> str:
+        """The unit of `noise`."""
+        return str(self.dataset.attrs["noise_unit"])
+
+    @property
+    def noise_scale(self) -> float | None:
+        """The noise found over the errors stated in the survey; None if it states none."""
+        return self._fact("noise_scale")
+
+    @property
+    def beta(self) -> float | None:
+        """The regularization weight. Passing it back as `beta` gives the same model."""
+        return self._fact("beta")
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method reached its goal. If not, `warnings` says why."""
+        return bool(self.dataset.attrs["converged"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting of the run, defaults included."""
+        return dict(json.loads(self.dataset.attrs["settings"]))
+
+    def _fact(self, name: str) -> Any:
+        value = self.dataset.attrs.get(name)
+        return _plain(value) if hasattr(value, "tolist") else value
+
+    def info(self) -> dict[str, Any]:
+        """What `geoinv invert --json` prints."""
+        names = ("method", "rule", "beta", "noise", "noise_unit", "noise_scale", "iterations", "seconds")
+        return {
+            **self.survey.info(),
+            "content": "result",
+            **{name: self._fact(name) for name in (*names, "degrees_of_freedom", "leave_one_out")},
+            "converged": self.converged,
+            "n_cells": int(self.model.count()),
+            "warnings": self.warnings,
+        }
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} result: {self.model.name}, noise {self.noise:.3g} {self.noise_unit}>"
+
+
+def _plain(value: Any) -> Any:
+    """NumPy numbers and arrays as Python's own, and anything else, such as a path, as text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def load(path: PathLike) -> Survey | Result:
+    """Open a survey or a result that geoinv wrote."""
+    dataset = netcdf.read(path)
+    with about(path):
+        return Result(dataset) if dataset.attrs.get("content") == "result" else Survey(dataset)

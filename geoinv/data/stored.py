@@ -1,0 +1,72 @@
+"""What surveys and results have in common: a dataset that can be saved, read from and drawn."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from geoinv.data import netcdf
+from geoinv.data.files import PathLike
+from geoinv.version import __version__
+
+if TYPE_CHECKING:
+    import pyvista
+    from matplotlib.figure import Figure
+
+
+def header(kind: str, content: str) -> dict[str, Any]:
+    """The global attributes of every file. `content` is 'survey' or 'result'."""
+    return {
+        "Conventions": "CF-1.10",
+        "geoinv_format": netcdf.FORMAT,
+        "geoinv_version": __version__,
+        "kind": kind,
+        "content": content,
+    }
+
+
+class Stored:
+    """A survey or a result. `dataset` is exactly what its netCDF file holds."""
+
+    dataset: xr.Dataset
+
+    @property
+    def kind(self) -> str:
+        """One of gravity, crosshole, spect, mt and fdem."""
+        return str(self.dataset.attrs["kind"])
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate reference system of easting and northing, if it is known."""
+        return self.dataset.attrs.get("crs")
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings given when this was made."""
+        return list(json.loads(self.dataset.attrs.get("warnings", "[]")))
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.dataset[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.dataset.variables
+
+    def save(self, path: PathLike) -> Path:
+        """Write a netCDF-4 file. An earlier file of that name is replaced only by a whole one."""
+        return netcdf.write(self.dataset, path)
+
+    def plot(self) -> "Figure":
+        """Draw the data of a survey, or the model of a result, in a Matplotlib figure."""
+        from geoinv import views
+
+        return views.plot(self)
+
+    def view(self, *, show: bool = True, threshold: float | None = None) -> "pyvista.Plotter":
+        """Build the 3-D scene and return its Plotter. With `show`, open it if there is a screen.
+
+        `threshold` is the model value, in the model's units, at which bodies are cut out.
+        """
+        from geoinv import views
+
+        return views.view(self, show=show, threshold=threshold)

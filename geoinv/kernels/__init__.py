@@ -1,0 +1,1 @@
+"""Numba functions of plain arrays in SI units."""

@@ -1,0 +1,82 @@
+"""How geoinv speaks to its user: errors, warnings and progress."""
+
+import difflib
+import logging
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeAlias
+
+logger = logging.getLogger("geoinv")
+
+Progress: TypeAlias = Callable[[str, float], None]
+"""Called with the name of a stage and the fraction of it that is done."""
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+class InputError(ValueError):
+    """A file, an array or a setting cannot be used. The message names the cause and the way out."""
+
+
+def silent(stage: str, fraction: float) -> None:
+    """The progress callback that shows nothing."""
+
+
+def warn(message: str) -> None:
+    """Log a warning, and hand it to every open `collect_warnings`."""
+    collectors = _collectors.get()
+    if collectors and message in collectors[0]:
+        return
+    logger.warning(message)
+    for collected in collectors:
+        collected.append(message)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather the warnings given inside the block, so that they can be stored with its product."""
+    collected: list[str] = []
+    token = _collectors.set((*_collectors.get(), collected))
+    try:
+        yield collected
+    finally:
+        _collectors.reset(token)
+
+
+@contextmanager
+def about(source: object) -> Iterator[None]:
+    """Put the name of a file in front of any input error raised inside the block."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def check_choice(what: str, value: str, choices: Collection[str]) -> None:
+    """Refuse a name that is not one of the choices."""
+    if value not in choices:
+        nearest = difflib.get_close_matches(str(value), list(choices), n=1)
+        hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+        raise InputError(f"Unknown {what} '{value}'. Choose from: {', '.join(choices)}.{hint}")
+
+
+def check_positive(option: str, value: float | None) -> None:
+    """Refuse a setting that is given but is not a positive, finite number."""
+    if value is not None and not (math.isfinite(value) and value > 0):
+        raise InputError(f"{option} must be a positive number, not {value:g}.")
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, separated by commas."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

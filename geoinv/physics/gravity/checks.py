@@ -1,0 +1,88 @@
+"""The field's usual mistakes, caught before or after a gravity inversion."""
+
+import numpy as np
+
+from geoinv.arrays import Floats
+from geoinv.data.mesh import Mesh
+from geoinv.messages import InputError, counted, warn
+from geoinv.physics.gravity.ground import Surface
+from geoinv.physics.plan import FEWEST_DATA
+
+_ABSOLUTE_GRAVITY = 9e5  # mGal
+_DENSEST_CONTRAST = 3000  # kg/m3
+
+
+def check_data(stations: Floats, gravity: Floats, n_stations: int, n_regional: int) -> None:
+    """Refuse data that cannot be inverted, and warn of those that will mislead."""
+    if gravity.size < FEWEST_DATA + 2 * n_regional:
+        raise InputError(
+            f"{counted(gravity.size, 'station')} cannot support an estimate of the noise: "
+            f"at least {FEWEST_DATA + 2 * n_regional} are needed."
+        )
+    if np.median(np.abs(gravity)) > _ABSOLUTE_GRAVITY:
+        raise InputError(
+            f"The values are near {np.median(gravity):,.0f} mGal, which is absolute gravity and not an anomaly. "
+            "Remove normal gravity and the effect of height first, or import another column or unit."
+        )
+    if np.ptp(gravity) == 0:
+        raise InputError(f"All the data equal {gravity[0]:g} mGal. Check which column was imported as gravity.")
+    if not np.ptp(stations[:, :2], axis=0).any():
+        raise InputError("All the stations have the same easting and northing. Check which columns were imported.")
+    if gravity.size < n_stations:
+        warn(f"Left out {counted(n_stations - gravity.size, 'station')} without a gravity value.")
+    across, along = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(stations[:, :2].T))))
+    if across < along / 100:
+        warn("The stations lie along one line, so the model says nothing about structure across it.")
+    if n_regional == 0 and abs(gravity.mean()) > 3 * gravity.std():
+        warn(
+            f"The data vary little about a level of {gravity.mean():.4g} mGal, which the model has to explain with "
+            "mass. If that level is regional or arbitrary, use --regional constant or --regional plane."
+        )
+
+
+def check_mesh(stations: Floats, mesh: Mesh) -> None:
+    """Refuse a mesh that is somewhere else, and warn of stations beyond its sides."""
+    outside = ~mesh.covers(stations)
+    if outside.all():
+        raise InputError(
+            f"No station lies over the mesh. The mesh spans {_span(mesh.x, mesh.y)}; "
+            f"the stations span {_span(*stations.T[:2])}."
+        )
+    if outside.any():
+        warn(f"The mesh does not reach under {counted(int(outside.sum()), 'station')}, whose data may fit badly.")
+
+
+def check_topography(stations: Floats, topography: Floats, ground: Surface) -> None:
+    """Refuse topography that is somewhere else, and warn of stations deep below it."""
+    low, high = topography[:, :2].min(axis=0), topography[:, :2].max(axis=0)
+    covered = ((low <= stations[:, :2]) & (stations[:, :2] <= high)).all(axis=1)
+    if not covered.any():
+        raise InputError(
+            f"No station lies on the topography. It spans {_span(*topography.T[:2])}; "
+            f"the stations span {_span(*stations.T[:2])}."
+        )
+    if covered.mean() < 0.9:
+        warn(f"The topography does not reach {counted(int((~covered).sum()), 'station')}; its edge was extended.")
+    burial = ground.at(stations[:, 0], stations[:, 1]) - stations[:, 2]
+    buried = burial > np.ptp(stations[:, :2], axis=0).max() / 100
+    if buried.any():
+        warn(
+            f"The topography passes up to {burial.max():.0f} m above {counted(int(buried.sum()), 'station')}. "
+            "Unless they are underground, check that both use the same height datum."
+        )
+
+
+def check_model(density: Floats) -> None:
+    """Warn of contrasts that no rock has."""
+    extreme = np.nanmax(np.abs(density))
+    if extreme > _DENSEST_CONTRAST:
+        warn(
+            f"The model reaches {extreme:,.0f} kg/m3, more than rocks differ by. Check that positions are in "
+            "metres and gravity in mGal (--unit at import), and that the weight is not too small."
+        )
+
+
+def _span(easting: Floats, northing: Floats) -> str:
+    return (
+        f"easting {easting.min():.8g} to {easting.max():.8g} and northing {northing.min():.8g} to {northing.max():.8g}"
+    )

@@ -1,0 +1,57 @@
+"""What every kind of survey offers to the solvers, and the parts that they share."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from geoinv.arrays import Floats
+from geoinv.messages import InputError, Progress
+from geoinv.solvers.problem import LinearProblem, Solution
+
+FEWEST_DATA = 8
+"""Below this, cross-validation has too little to leave out."""
+
+
+class Plan(Protocol):
+    """An inversion that is laid out but not yet computed."""
+
+    methods: tuple[str, ...]
+    """The methods that suit it; the first is the default."""
+    noise_unit: str
+    stated_noise: float | None
+    """The error that the survey states for a typical datum."""
+    settings: dict[str, Any]
+    """The options, with the defaults filled in."""
+
+    def describe(self) -> dict[str, Any]:
+        """The size of the job, with at least `n_cells`."""
+
+    def problem(self, progress: Progress) -> LinearProblem:
+        """Build the operator."""
+
+    def products(self, solution: Solution) -> xr.Dataset:
+        """The model, `predicted` and `residual`, labelled. The attribute `model` names the model."""
+
+
+def relative_errors(std: Floats | None, count: int) -> tuple[Floats, float | None]:
+    """Stated errors over their median, and that median. A datum without one gets the median."""
+    if std is None or np.isnan(std).all():
+        return np.ones(count), None
+    typical = float(np.nanmedian(std))
+    return np.nan_to_num(std / typical, nan=1.0), typical
+
+
+def check_memory(needed: float, way_out: str) -> None:
+    """Refuse a job that needs more bytes than are free."""
+    free = psutil.virtual_memory().available
+    if needed > free:
+        raise InputError(
+            f"This needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {way_out}"
+        )
+
+
+def like(template: xr.DataArray, values: Floats, long_name: str) -> xr.DataArray:
+    """Other values with the dimensions and the unit of `template`."""
+    return template.copy(data=values.reshape(template.shape)).assign_attrs(long_name=long_name)

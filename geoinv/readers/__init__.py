@@ -1,0 +1,34 @@
+"""Field files to surveys. Units and signs are converted here and nowhere else."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from geoinv.data.files import check_input
+from geoinv.data.netcdf import is_netcdf
+from geoinv.data.schema import SCHEMAS
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, check_choice, collect_warnings, listed
+from geoinv.readers.options import ReadOptions
+
+# Each module has `read(paths, options) -> Survey`, and tells its formats apart by their content.
+READERS = {"gravity": "geoinv.readers.gravity"}
+
+
+def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
+    """One survey from one or more field files, with the warnings given while reading them."""
+    check_choice("kind of survey", kind, SCHEMAS)
+    if kind not in READERS:
+        raise InputError(f"This version reads {', '.join(READERS)} files only, not {kind}.")
+    if not paths:
+        raise InputError("No file was given.")
+    seen = set()
+    for path in paths:
+        if check_input(path).resolve() in seen:
+            raise InputError(f"{path}: this file is named twice.")
+        seen.add(path.resolve())
+        if is_netcdf(path):
+            raise InputError(f"{path}: a netCDF file. One that geoinv wrote needs no import: invert or load it.")
+    with collect_warnings() as warnings:
+        survey: Survey = import_module(READERS[kind]).read(paths, options)
+    return survey.with_origin(listed((path.name for path in paths), 50), warnings)

@@ -1,0 +1,112 @@
+"""Models and topography from the files that users have."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from geoinv.arrays import Floats
+from geoinv.data.mesh import AXES, Mesh
+from geoinv.data.netcdf import is_netcdf
+from geoinv.data.result import Result, load
+from geoinv.messages import InputError
+from geoinv.readers import ubc
+from geoinv.readers.layout import is_zip
+from geoinv.readers.options import ReadOptions
+from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
+from geoinv.readers.table import Role, Table
+from geoinv.readers.text import read_text, to_number
+
+_CELL_ROLES = {**POSITION_ROLES, "density_contrast": Role("density", ("density", "rho"))}
+_MAX_CELLS = 200_000_000
+
+
+def read_mesh(path: Path) -> Mesh:
+    """A UBC-GIF mesh, or the mesh of a result or a synthetic survey."""
+    return Mesh.of(read_model(path)) if is_netcdf(path) else ubc.read_mesh(path)
+
+
+def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
+    """The model of a result or a synthetic survey, a UBC-GIF model, or a table of cell centres."""
+    if is_netcdf(path):
+        stored = load(path)
+        model = stored.model if isinstance(stored, Result) else stored.true_model
+        if model is None:
+            raise InputError(f"{path}: a survey that holds no model. Give a result, or a synthetic survey.")
+        return model
+    if is_zip(path) or not _is_single_column(path):
+        return _read_cells(Table(path, _CELL_ROLES, ReadOptions()), mesh)
+    if mesh is None:
+        beside = next((p for p in map(path.with_suffix, (".msh", ".mesh")) if p.exists()), None)
+        if beside is None:
+            raise InputError(f"{path}: a UBC-GIF model needs its mesh. Give it with --mesh FILE.")
+        mesh = ubc.read_mesh(beside)
+    return ubc.read_model(path, mesh)
+
+
+def _is_single_column(path: Path) -> bool:
+    last = read_text(path).strip().rpartition("\n")[2].strip()
+    return last.lower() == "nan" or to_number(last.replace(",", ".")) is not None
+
+
+def _read_cells(table: Table, mesh: Mesh | None) -> xr.DataArray:
+    columns = {role: table.values(role) for role in (*AXES.values(), "density_contrast")}
+    complete = table.complete_rows(columns)
+    *centres, values = (column[complete] for column in columns.values())
+    if mesh is None:
+        mesh = Mesh(*(_edges_around(np.unique(along), table.path) for along in centres))
+    if mesh.n_cells > _MAX_CELLS:
+        raise InputError(f"{table.path}: the rows are not the cell centres of a tensor mesh.")
+    indices = []
+    for along, edges, middles, widths in zip(centres, mesh.edges, mesh.centres, mesh.widths, strict=True):
+        index = np.clip(np.searchsorted(edges, along) - 1, 0, middles.size - 1)
+        astray = np.abs(along - middles[index]) > 0.05 * widths[index]
+        if astray.any():
+            line = table.lines[complete][astray][0]
+            raise InputError(f"{table.path}, line {line}: this is not the centre of a cell of the mesh.")
+        indices.append(index)
+    cells = np.full(mesh.shape, np.nan)
+    cells[tuple(indices[::-1])] = values
+    if np.isfinite(cells).sum() < values.size:
+        raise InputError(f"{table.path}: some cells are listed more than once.")
+    return mesh.model("density_contrast", cells)
+
+
+def _edges_around(centres: Floats, path: Path) -> Floats:
+    """Cell edges from centres. Three equally spaced centres fix one width, and so all the others."""
+    gaps = np.diff(centres)
+    equal = np.flatnonzero(np.isclose(gaps[1:], gaps[:-1], rtol=1e-6, atol=0))
+    if equal.size:
+        signs = (-1.0) ** np.arange(centres.size)
+        anchor = equal[equal.size // 2]
+        # Neighbouring widths add up to twice their gap, so signed widths are a running sum.
+        running = np.append(0, np.cumsum(2 * gaps * signs[1:]))
+        widths = signs * (running - running[anchor] + signs[anchor] * gaps[anchor])
+        if widths.min() > 0:
+            return np.append(centres - widths / 2, centres[-1] + widths[-1] / 2)
+    raise InputError(f"{path}: the cell sizes cannot be told from these centres. Give the mesh with --mesh FILE.")
+
+
+def read_topography(path: Path, crs: str | None) -> Floats:
+    """Points on the ground as an (n, 3) array, from a table or a UBC-GIF topography file."""
+    table = Table(path, POSITION_ROLES, ReadOptions(crs=crs))
+    if not table.header:
+        ubc.check_count(table)
+        if len(table.numeric_columns) == 3:
+            table.assume_order(list(AXES.values()))
+    if any(table.find(role) is None for role in ("upward", "longitude")) and any(
+        table.find(role) is None for role in AXES.values()
+    ):
+        raise InputError(
+            f"{path}: topography needs the columns easting, northing and upward, in metres: "
+            "named in a header, or alone and in that order."
+        )
+    horizontal, system = horizontal_positions(table)
+    if system != crs:
+        raise InputError(f"{path}: this is in degrees, and the survey names no CRS. Import the survey with --crs.")
+    columns = {
+        "easting": horizontal["easting"],
+        "northing": horizontal["northing"],
+        "upward": table.values("upward"),
+    }
+    return np.column_stack(list(columns.values()))[table.complete_rows(columns)]

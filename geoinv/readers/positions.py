@@ -1,0 +1,110 @@
+"""Station positions from a table, projected to metres where they are geographic."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geoinv.arrays import Floats
+from geoinv.messages import InputError, about, warn
+from geoinv.readers.table import Role, Table
+
+if TYPE_CHECKING:
+    import pyproj
+
+POSITION_ROLES = {
+    "easting": Role("length", ("east", "utme", "utmx", "xutm", "utmeast", "utmeasting", "eastings"), ("x", "e")),
+    "northing": Role("length", ("north", "utmn", "utmy", "yutm", "utmnorth", "utmnorthing", "northings"), ("y", "n")),
+    "upward": Role(
+        "length",
+        ("elevation", "elev", "rl"),
+        ("height", "altitude", "alt", "z", "h", "topo"),
+        has_dummies=True,
+    ),
+    "longitude": Role("angle", ("lon", "long", "lng")),
+    "latitude": Role("angle", ("lat",)),
+    "name": Role(None, ("station", "stationname", "stationid", "stn", "site"), ("id", "point")),
+}
+
+
+def parse_crs(crs: str) -> "pyproj.CRS":
+    """A coordinate reference system from a code such as EPSG:32719, a PROJ string or WKT."""
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"--crs {crs} is not a known coordinate system. Give a code such as EPSG:32719.") from None
+
+
+def project(longitude: Floats, latitude: Floats, crs: str | None) -> tuple[Floats, Floats, str]:
+    """Easting and northing in metres, and the name of their system.
+
+    That is `crs` if it is projected; else the UTM zone of the survey's centre, or a transverse
+    Mercator about the centre if the survey is wider than a zone.
+    """
+    import pyproj
+
+    if np.nanmax(np.abs(latitude)) > 90 or np.nanmax(np.abs(longitude)) > 360:
+        raise InputError(
+            "the latitudes or longitudes are out of range. If they are swapped or are not degrees, "
+            "name the columns with --column."
+        )
+    given = parse_crs(crs or "EPSG:4326")
+    target = _metric(given) if given.is_projected else _local_system(longitude, latitude)
+    source = given if given.is_geographic else pyproj.CRS("EPSG:4326")
+    easting, northing = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(longitude, latitude)
+    known = np.isfinite(longitude + latitude)
+    return np.where(known, easting, np.nan), np.where(known, northing, np.nan), target.to_string()
+
+
+def _local_system(longitude: Floats, latitude: Floats) -> "pyproj.CRS":
+    import pyproj
+
+    # The mean of directions stays right across the date line.
+    centre = float(np.angle(np.nanmean(np.exp(1j * np.radians(longitude))), deg=True))
+    middle = float(np.nanmean(latitude))
+    if np.nanmax(np.abs((longitude - centre + 180) % 360 - 180)) <= 3 and abs(middle) <= 80:
+        return pyproj.CRS.from_epsg((32601 if middle >= 0 else 32701) + int((centre + 180) // 6) % 60)
+    return pyproj.CRS(f"+proj=tmerc +lat_0={middle:.2f} +lon_0={centre:.2f} +datum=WGS84 +units=m")
+
+
+def _metric(crs: "pyproj.CRS") -> "pyproj.CRS":
+    if crs.axis_info[0].unit_conversion_factor != 1:
+        raise InputError(
+            f"--crs {crs.to_string()} is in {crs.axis_info[0].unit_name}, and geoinv stores metres. Give the "
+            "same projection in metres, and the file's unit with --unit easting=UNIT --unit northing=UNIT."
+        )
+    return crs
+
+
+def horizontal_positions(table: Table) -> tuple[dict[str, Floats], str | None]:
+    """Easting and northing, with longitude and latitude if they were the source, and the CRS."""
+    crs = table.options.crs
+    given = parse_crs(crs) if crs else None
+    if "longitude" in table.assigned or (table.find("easting") is None and table.find("longitude") is not None):
+        longitude, latitude = table.values("longitude"), table.values("latitude")
+    elif given is not None and given.is_geographic:
+        longitude, latitude = (table.numbers(table.require(axis)) for axis in ("easting", "northing"))
+    else:
+        easting = table.values("easting")
+        northing = table.values("northing", table.options.units.get("easting"))
+        _warn_if_degrees(table, easting, northing)
+        with about(table.path):
+            return {"easting": easting, "northing": northing}, _metric(given).to_string() if given else None
+    if not np.isfinite(longitude + latitude).any():
+        raise InputError(f"{table.path}: no row has both a longitude and a latitude.")
+    with about(table.path):
+        easting, northing, crs = project(longitude, latitude, crs)
+    return {"easting": easting, "northing": northing, "longitude": longitude, "latitude": latitude}, crs
+
+
+def _warn_if_degrees(table: Table, easting: Floats, northing: Floats) -> None:
+    points = np.column_stack([easting, northing])
+    points = points[np.isfinite(points).all(axis=1)]
+    if len(points) < 2 or table.stated_unit("easting", table.require("easting")):
+        return
+    if np.abs(points).max() <= 360 and 0 < np.ptp(points, axis=0).max() < 10 and (points % 1).any():
+        warn(
+            f"{table.path.name}: the positions span under 10 m. If they are degrees, import again with "
+            "--crs EPSG:4326; if kilometres, with --unit easting=km; if metres, --unit easting=m confirms it."
+        )

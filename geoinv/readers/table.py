@@ -1,0 +1,263 @@
+"""The shared table reader: columns found by role, as numbers in our units."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from geoinv.arrays import Floats, Mask
+from geoinv.messages import InputError, about, check_choice, counted, listed, warn
+from geoinv.readers import units
+from geoinv.readers.layout import MISSING, Row, is_number_like, read_layout
+from geoinv.readers.options import ReadOptions
+from geoinv.readers.text import to_number
+
+_DUMMIES = (-999.0, -999.25, -999.99, -9999.0, -99999.0, -999999.0, 9999999.0)
+_HUGE = 1e30  # Geosoft, Surfer and EDI write 1e32 or more for a blank
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+(?:[{mark}][0-9]*)?")
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a column may mean.
+
+    `names` are the headers that mean it, in lower case without punctuation, and `weak_names` those
+    that count only if none of them is there. `quantity` keys the units; None is a plain number or text.
+    """
+
+    quantity: str | None
+    names: tuple[str, ...]
+    weak_names: tuple[str, ...] = ()
+    has_dummies: bool = False
+
+
+def simplified(name: str) -> str:
+    """A header in lower case, without blanks or punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """'Gravity (mGal)' and 'gravity_mgal' both give ('gravity', their unit)."""
+    if bracketed := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]\s*", header):
+        return simplified(bracketed[1]), bracketed[2].strip() or None
+    for gap in re.finditer(r"[\s_/,]+", header):
+        if gap.start() and units.is_unit(header[gap.end() :]):
+            return simplified(header[: gap.start()]), header[gap.end() :]
+    return simplified(header), None
+
+
+class Table:
+    """The rows of a text file or a workbook, and the role of each column."""
+
+    def __init__(self, path: Path, roles: Mapping[str, Role], options: ReadOptions) -> None:
+        self.path, self.roles, self.options = path, roles, options
+        for role in (*options.columns, *options.units):
+            check_choice("column role", role, roles)
+        self.preamble, self.header, rows, self._blank_separated = read_layout(path)
+        self.rows = self._without_text_rows(rows)
+        self.lines = np.array([row.line for row in self.rows])
+        self.width = _most_common(len(row.fields) for row in self.rows)
+        self._check_row_lengths()
+        self.assigned = {role: self._locate(role, str(name)) for role, name in options.columns.items()}
+        for (role, index), (other, other_index) in combinations(self.assigned.items(), 2):
+            if index == other_index:
+                raise InputError(f"{path}: --column gives column {index + 1} to both {role} and {other}.")
+
+    @cached_property
+    def numeric_columns(self) -> list[int]:
+        """The columns, counted from 0, in which most filled fields are numbers."""
+        return [index for index in range(self.width) if _is_numeric(self.text(index))]
+
+    def assume_order(self, roles: Sequence[str]) -> None:
+        """Give the numeric columns of a table without a header these roles, unless the user has."""
+        for role, index in zip(roles, self.numeric_columns, strict=False):
+            if role not in self.assigned and index not in self.assigned.values():
+                self.assigned[role] = index
+
+    def find(self, role: str) -> int | None:
+        """The column, counted from 0, that has a role; None if there is none."""
+        if role in self.assigned:
+            return self.assigned[role]
+        free = {index: name for index, name in enumerate(self.header) if index not in self.assigned.values()}
+        for names in ((simplified(role),), self.roles[role].names, self.roles[role].weak_names):
+            matches = [i for i, name in free.items() if {split_unit(name)[0], simplified(name)} & set(names)]
+            if len(matches) > 1:
+                raise InputError(
+                    f"{self.path}: {' and '.join(map(self.label, matches))} could each be the {role}. "
+                    f"Choose with --column {role}=NAME_OR_NUMBER."
+                )
+            if matches:
+                self._check_header_fits()
+                return matches[0]
+        return None
+
+    def require(self, role: str) -> int:
+        """As `find`, but a missing column is an error."""
+        index = self.find(role)
+        if index is None:
+            have = f"columns {listed(self.header, 20)}" if self.header else f"{self.width} columns and no header"
+            raise InputError(
+                f"{self.path}: found no column for {role}. The file has {have}. "
+                f"Name it with --column {role}=NAME_OR_NUMBER (columns count from 1)."
+            )
+        return index
+
+    def label(self, index: int) -> str:
+        """How messages name a column."""
+        name = self.header[index] if index < len(self.header) else ""
+        return f"column {index + 1}" + (f" ('{name}')" if name else "")
+
+    def text(self, index: int) -> list[str]:
+        """The fields of a column."""
+        return [row.fields[index] if index < len(row.fields) else "" for row in self.rows]
+
+    def values(self, role: str, unit: str | None = None, index: int | None = None) -> Floats:
+        """The numbers of a role in our unit, NaN where missing.
+
+        Their unit is that of `--unit`, else that of the header, else `unit`, else ours already.
+        """
+        index = self.require(role) if index is None else index
+        values = self.numbers(index)
+        if self.roles[role].has_dummies:
+            values[np.isin(values, _DUMMIES)] = np.nan
+        quantity = self.roles[role].quantity
+        unit = self.stated_unit(role, index) or unit
+        if quantity is None or unit is None:
+            return values
+        with about(self.path):
+            return values * units.factor(unit, quantity, role)
+
+    def stated_unit(self, role: str, index: int) -> str | None:
+        """The unit that the user or the header gives for a column."""
+        in_header = split_unit(self.header[index])[1] if index < len(self.header) else None
+        return self.options.units.get(role, in_header)
+
+    def numbers(self, index: int) -> Floats:
+        """A column as written, NaN where missing."""
+        values = np.full(len(self.rows), np.nan)
+        for position, row in enumerate(self.rows):
+            if len(row.fields) <= index < self.width:
+                raise self._wrong_length(row, self.width)
+            field = row.fields[index] if index < len(row.fields) else ""
+            if field.lower() in MISSING:
+                continue
+            number = to_number(self._with_decimal_point(field, row.line))
+            if number is None:
+                raise InputError(
+                    f"{self.path}, line {row.line}, {self.label(index)}: '{field[:40]}' is not a number. "
+                    "Correct it, or write NaN if the value is missing."
+                )
+            values[position] = number if abs(number) < _HUGE else np.nan
+        return values
+
+    def complete_rows(self, columns: Mapping[str, Floats]) -> Mask:
+        """The rows that have all of these values. The others are counted in a warning."""
+        absent = {role: np.isnan(values) for role, values in columns.items()}
+        complete: Mask = ~np.any(list(absent.values()), axis=0)
+        roles = " or ".join(role for role, mask in absent.items() if mask.any())
+        if not complete.any():
+            raise InputError(f"{self.path}: every row lacks its {roles}.")
+        if not complete.all():
+            warn(
+                f"{self.path.name}: left out {counted(int((~complete).sum()), 'row')} with a blank or dummy "
+                f"{roles} (line {listed(self.lines[~complete])})."
+            )
+        return complete
+
+    def _locate(self, role: str, column: str) -> int:
+        for same in (str, simplified, lambda name: split_unit(name)[0]):
+            matches = [index for index, name in enumerate(self.header) if same(name) == same(column)]
+            if len(matches) == 1:
+                self._check_header_fits()
+                return matches[0]
+        if column.isdecimal() and 1 <= int(column) <= self.width:
+            return int(column) - 1
+        names = f" ({listed(self.header, 20)})" if self.header else ""
+        raise InputError(
+            f"{self.path}: --column {role}={column} matches no single column. "
+            f"The file has columns 1 to {self.width}{names}."
+        )
+
+    def _without_text_rows(self, rows: list[Row]) -> list[Row]:
+        """Drop footers and repeated headers, and say so."""
+        skipped = [row.line for row in rows if not any(map(is_number_like, row.fields))]
+        if not self.header:
+            above = (row for row in self.preamble if not row.comment)
+            skipped += [row.line for row in above if sum(map(is_number_like, row.fields)) > 1]
+        if skipped:
+            warn(f"{self.path.name}: skipped {counted(len(skipped), 'line')} of text (line {listed(skipped)}).")
+        text_lines = set(skipped)
+        return [row for row in rows if row.line not in text_lines]
+
+    def _check_row_lengths(self) -> None:
+        """Refuse rows whose values would land in the wrong columns."""
+        if self._blank_separated:
+            counts = [sum(is_number_like(f) or f.lower() in MISSING for f in row.fields) for row in self.rows]
+            usual = _most_common(counts)
+            for row, count in zip(self.rows, counts, strict=True):
+                if count != usual and len(row.fields) != self.width:
+                    raise self._wrong_length(row, self.width)
+        else:
+            allowed = len(self.header) or self.width
+            for row in self.rows:
+                if any(map(is_number_like, row.fields[allowed:])):
+                    raise self._wrong_length(row, allowed)
+
+    def _wrong_length(self, row: Row, expected: int) -> InputError:
+        return InputError(
+            f"{self.path}, line {row.line}: {counted(len(row.fields), 'field')} where {expected} are expected. "
+            "Correct the line; write NaN for a missing value."
+        )
+
+    def _check_header_fits(self) -> None:
+        if self._blank_separated and len(self.header) != self.width:
+            raise InputError(
+                f"{self.path}: the header has {len(self.header)} words for {self.width} columns, so its names "
+                "cannot be matched to them. Give each column by number, with --column ROLE=NUMBER."
+            )
+
+    def _with_decimal_point(self, field: str, line: int) -> str:
+        mark = self._decimal_mark
+        if mark is None and "," in field and is_number_like(field):
+            raise InputError(
+                f"{self.path}, line {line}: the comma in '{field}' could mark decimals or thousands. "
+                "Give --decimal comma or --decimal point."
+            )
+        if _GROUPED[mark or "."].fullmatch(field):
+            field = re.sub(rf"[^0-9+{mark or '.'}-]", "", field)
+        return field.replace(",", ".") if mark == "," else field
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that most unambiguous numbers use; None if every number could be read both ways."""
+        if self.options.decimal is not None:
+            check_choice("decimal mark", self.options.decimal, ("point", "comma"))
+            return "," if self.options.decimal == "comma" else "."
+        votes: Counter[str] = Counter()
+        for row in self.rows:
+            for field in row.fields:
+                marks = re.findall("[.,]", field)
+                last_is_alone = bool(marks) and marks.count(marks[-1]) == 1
+                if last_is_alone and is_number_like(field) and not _COULD_BE_THOUSANDS.fullmatch(field):
+                    votes[marks[-1]] += 1
+            if votes.total() > 1000:
+                break
+        return votes.most_common(1)[0][0] if votes else None
+
+
+def _most_common(numbers: Iterable[int]) -> int:
+    return Counter(numbers).most_common(1)[0][0]
+
+
+def _is_numeric(fields: Sequence[str]) -> bool:
+    filled = [field for field in fields if field.lower() not in MISSING]
+    return sum(map(is_number_like, filled)) > len(filled) / 2

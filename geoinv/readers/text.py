@@ -1,0 +1,55 @@
+"""Bytes to text, and text to numbers, whichever way a file was saved."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from geoinv.data.files import check_input
+from geoinv.messages import InputError
+
+MAX_BYTES = 2**30
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Word processors swap in no-break spaces and typographic minus signs; DOS ends a file with Ctrl-Z.
+_PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
+_FORTRAN_EXPONENT = str.maketrans("dD", "ee")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file that is not implausibly large."""
+    if check_input(path).stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20:,} MiB.")
+    return path.read_bytes()
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends as newlines."""
+    content = read_bytes(path)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    start = content[:400]
+    if encoding is None and start.count(0) > len(start) // 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = content.decode(encoding or "cp1252", errors="replace")
+    text = text.rstrip("\x00")
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(f"{path}: this is not a text file, or it is damaged: it holds binary data.")
+    return re.sub(r"\r+\n?", lambda end: "\n" * (1 if "\n" in end[0] else len(end[0])), text).translate(_PLAIN)
+
+
+def to_number(field: str) -> float | None:
+    """A finite number written with a decimal point, Fortran's D exponent allowed; otherwise None."""
+    if not _NUMBER.fullmatch(field):
+        return None
+    value = float(field.translate(_FORTRAN_EXPONENT))
+    return value if math.isfinite(value) else None

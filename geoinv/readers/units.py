@@ -1,0 +1,59 @@
+"""The units that field files use, and their factors to ours."""
+
+import math
+import re
+
+from geoinv.messages import InputError
+
+_FOOT = 0.3048
+
+# For each quantity, the first unit is the one that geoinv stores.
+FACTORS: dict[str, dict[str, float]] = {
+    "length": {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": _FOOT, "us-ft": 1200 / 3937},
+    "angle": {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi},
+    "gravity": {"mGal": 1.0, "uGal": 1e-3, "Gal": 1e3, "gu": 0.1, "um/s2": 0.1, "nm/s2": 1e-4, "m/s2": 1e5},
+    "density": {"kg/m3": 1.0, "g/cm3": 1e3},
+}
+
+_SPELLINGS = {
+    r"^(met(er|re)s?|masl|amsl|mamsl)$": "m",
+    r"^kilomet(er|re)s?$": "km",
+    r"^(feet|foot)$": "ft",
+    r"^(ftus|usfeet)$": "usft",
+    r"^(degrees?(east|north|e|n)?|°|dd|decimaldegrees?)$": "deg",
+    r"^radians?$": "rad",
+    r"^milli": "m",
+    r"^micro": "u",
+    r"gals$": "gal",
+    r"^g/cc$": "g/cm3",
+}
+
+
+def _canonical(unit: str) -> str:
+    text = unit.lower().translate(str.maketrans("\u00b5\u03bc²³", "uu23"))
+    text = re.sub(r"[\s^*._·-]", "", text)
+    for spelling, short in _SPELLINGS.items():
+        text = re.sub(spelling, short, text)
+    return text.replace("/", "")
+
+
+def find_factor(unit: str, quantity: str) -> float | None:
+    """What to multiply a value in `unit` by; None if that is no unit of the quantity."""
+    wanted = _canonical(unit)
+    return next((value for name, value in FACTORS[quantity].items() if _canonical(name) == wanted), None)
+
+
+def factor(unit: str, quantity: str, role: str) -> float:
+    """As `find_factor`, but an unknown unit is an error that lists the known ones."""
+    found = find_factor(unit, quantity)
+    if found is None:
+        raise InputError(
+            f"'{unit}' is not a known unit for {role}. Give --unit {role}=UNIT, "
+            f"with one of: {', '.join(FACTORS[quantity])}."
+        )
+    return found
+
+
+def is_unit(text: str) -> bool:
+    """Whether the text is a unit of any quantity."""
+    return any(find_factor(text, quantity) is not None for quantity in FACTORS)

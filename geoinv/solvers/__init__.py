@@ -1,0 +1,1 @@
+"""Inversion methods, regularization and the rules that weigh one against the data."""

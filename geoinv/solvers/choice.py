@@ -1,0 +1,71 @@
+"""Applying the user's request to a spectrum, and saying what came of it."""
+
+from geoinv.arrays import Floats
+from geoinv.messages import warn
+from geoinv.solvers import rules
+from geoinv.solvers.problem import Request
+from geoinv.solvers.rules import Choice
+from geoinv.solvers.spectrum import Spectrum
+
+_MISSTATED = 1.5
+
+
+def choose(spectrum: Spectrum, request: Request) -> tuple[Choice, Choice]:
+    """The weight of the model, and the weight at which to estimate the noise.
+
+    A weight that is imposed, or that follows from a stated noise level, says nothing about the
+    noise. So the estimate comes from GCV, unless the rule is REML, which has its own.
+    """
+    fixed = request.beta is not None
+    choice = Choice(request.beta) if request.beta else rules.RULES[request.rule](spectrum, request.noise)
+    return choice, choice if request.rule in ("gcv", "reml") and not fixed else rules.gcv(spectrum)
+
+
+def judge(choice: Choice, request: Request, noise: float) -> tuple[bool, str]:
+    """Whether the rule reached its goal, and the reason for stopping. Warns where the user should know."""
+    if request.beta is not None:
+        return True, "the weight was given"
+    if request.rule == "discrepancy":
+        warn_about_target(request.noise, noise)
+    if choice.edge == "largest":
+        warn(
+            f"The {request.rule} rule found no signal above the noise, so the model stays close to the "
+            "reference. Check the data column, its unit and the positions."
+        )
+        return True, "the data hold no signal above the noise"
+    if choice.edge == "smallest" and request.rule in ("gcv", "reml"):
+        warn(
+            f"The {request.rule} rule ran to the smallest weight it can resolve. The data are free of noise, or "
+            "gridded or smoothed; the noise estimate is too low to trust. If you know the noise, give --noise."
+        )
+        return True, "the weight is at the end of its range"
+    if choice.edge == "smallest":
+        warn("No model fits the data as closely as the stated noise, and this one fits noise. Use --rule gcv.")
+        return False, "no weight gives a fit as close as the stated noise"
+    if choice.edge == "no corner":
+        warn("The L-curve has no corner, as is usual for few or quiet data, so GCV chose the weight.")
+        return True, "the L-curve has no corner, and GCV chose the weight"
+    return True, f"the {request.rule} rule is met"
+
+
+def warn_about_target(stated: float | None, found: float) -> None:
+    """Say where the discrepancy rule's noise level came from, if that is not plain or looks wrong."""
+    if stated is None:
+        warn("The survey states no errors and --noise was not given, so the noise level was taken from GCV.")
+    elif not 1 / _MISSTATED < found / stated < _MISSTATED:
+        effect = "fits noise" if found > stated else "is smoother than the data allow"
+        warn(
+            f"GCV finds {found / stated:.2g} times the stated noise, so this model probably {effect}. "
+            "Compare it with that of --rule gcv."
+        )
+
+
+def curve(spectrum: Spectrum) -> dict[str, Floats]:
+    """The GCV curve and the L-curve over the weights that were searched."""
+    betas = spectrum.betas()
+    return {
+        "beta": betas,
+        "gcv": spectrum.gcv(betas),
+        "misfit": spectrum.misfit(betas),
+        "model_norm": spectrum.model_norm(betas),
+    }

@@ -1,0 +1,76 @@
+"""Smallness and smoothness on a tensor mesh, in a form that needs no sparse solve.
+
+The model is x = x0 + s u, where s is a scale for each cell, and the penalty is the mean over the
+mesh of u^2 + sum over the axes of (L du/d(axis))^2. Written as |W (x - x0)|^2, its inverse
+C = (W'W)^-1 is what the solvers use. Eigenvectors diagonalize the trailing axes, which leaves one
+tridiagonal system along the first axis for each mode.
+
+A cell of scale zero, such as air, stays at the reference. The smoothing passes through it, so it
+does not pull its neighbours toward the reference.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+
+import numpy as np
+import scipy.linalg
+
+from geoinv.arrays import Floats
+
+
+class Regularization:
+    """The penalty on a mesh with these cell `widths` and smoothing `lengths`, slowest axis first."""
+
+    def __init__(self, widths: Sequence[Floats], lengths: Sequence[float], scale: Floats) -> None:
+        self.shape = tuple(along.size for along in widths)
+        self.scale = scale.reshape(self.shape[0], -1)
+        (masses, stiffness), *others = map(_one_axis, widths, lengths)
+        modes = [scipy.linalg.eigh(matrix, np.diag(mass)) for mass, matrix in others]
+        self._bases = [vectors for _, vectors in modes]
+        roughness = reduce(np.add.outer, (values for values, _ in modes), np.zeros(1)).ravel()
+
+        # The Cholesky factors of all the tridiagonal systems: a diagonal and a subdiagonal for each mode.
+        self._diagonal, self._below = np.empty_like(self.scale), np.zeros_like(self.scale)
+        for layer, mass in enumerate(masses):
+            if layer:
+                self._below[layer] = stiffness[layer, layer - 1] / self._diagonal[layer - 1]
+            pivot = mass * (1 + roughness) + stiffness[layer, layer] - self._below[layer] ** 2
+            self._diagonal[layer] = np.sqrt(pivot)
+
+    def whitened_blocks(self, matrix: Floats, dtype: type[np.floating] = np.float64) -> Iterator[Floats]:
+        """The columns of A R, where C = R R', one layer of the first axis at a time."""
+        size = self.scale.shape[1]
+        previous = None
+        for layer, scale in enumerate(self.scale):
+            block = np.multiply(matrix[:, layer * size : (layer + 1) * size], scale, dtype=dtype)
+            block = self._along_trailing_axes(block, self._bases)
+            if previous is not None:
+                block -= previous * self._below[layer].astype(dtype)
+            block *= (1 / self._diagonal[layer]).astype(dtype)
+            yield block
+            previous = block
+
+    def covariance(self, vector: Floats) -> Floats:
+        """C times a vector of cell values."""
+        modes = np.concatenate(list(self.whitened_blocks(vector[None, :])))
+        for layer in reversed(range(len(modes))):
+            if layer + 1 < len(modes):
+                modes[layer] -= self._below[layer + 1] * modes[layer + 1]
+            modes[layer] /= self._diagonal[layer]
+        return (self.scale * self._along_trailing_axes(modes, [basis.T for basis in self._bases])).ravel()
+
+    def _along_trailing_axes(self, rows: Floats, matrices: Sequence[Floats]) -> Floats:
+        count, stride = rows.shape
+        for matrix in matrices:
+            size = len(matrix)
+            stride //= size
+            matrix = matrix.astype(rows.dtype)
+            rows = rows.reshape(-1, size) @ matrix if stride == 1 else matrix.T @ rows.reshape(-1, size, stride)
+        return rows.reshape(count, -1)
+
+
+def _one_axis(widths: Floats, length: float) -> tuple[Floats, Floats]:
+    """The weights of the mean of u^2, and the matrix of the mean of (length du/dx)^2."""
+    differences = np.diff(np.eye(widths.size), axis=0)
+    gaps = (widths[1:] + widths[:-1]) / 2
+    return widths / widths.sum(), length**2 * differences.T @ (differences / gaps[:, None]) / widths.sum()

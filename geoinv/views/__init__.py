@@ -1,0 +1,42 @@
+"""Figures, 3-D scenes and the report, all drawn from a survey or a result alone.
+
+Each kind of survey has a package with `PICTURES`, `main_picture`, `describe`, `describe_model`,
+`scene_panels`, `build_scene` and `draw_scene`, the last being the Matplotlib stand-in for the scene.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from geoinv.data.stored import Stored
+from geoinv.messages import InputError
+
+if TYPE_CHECKING:
+    import pyvista
+    from matplotlib.figure import Figure
+
+KINDS = {"gravity": "geoinv.views.gravity"}
+
+
+def of(kind: str) -> ModuleType:
+    """The views of one kind of survey."""
+    if kind not in KINDS:
+        raise InputError(f"This version stores {kind} surveys, but draws only these: {', '.join(KINDS)}.")
+    return import_module(KINDS[kind])
+
+
+def plot(stored: Stored) -> "Figure":
+    """The main picture of a survey or a result, in a new pyplot figure."""
+    from matplotlib import pyplot
+
+    draw = of(stored.kind).main_picture(stored)
+    figure = pyplot.figure(layout="constrained")
+    draw(figure, stored)
+    return figure
+
+
+def view(stored: Stored, *, show: bool, threshold: float | None) -> "pyvista.Plotter":
+    """The 3-D scene, opened in a window if that is wanted and possible."""
+    from geoinv.views import rendering
+
+    return rendering.view(stored, show=show, threshold=threshold)

@@ -1,0 +1,37 @@
+"""The part of a density model that is worth showing, and its strongest anomalies."""
+
+import numpy as np
+import xarray as xr
+
+from geoinv.data.mesh import Mesh
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+
+
+def core_model(stored: Survey | Result) -> xr.DataArray | None:
+    """The model without the padding around the stations or the layers that are all air."""
+    if not isinstance(stored, Result):
+        return stored.true_model
+    model, stations = stored.model, stored.survey.positions()
+    margin = np.ptp(stations[:, :2], axis=0).max() / 20
+    window = {}
+    for axis, edges, along in zip("xy", Mesh.of(model).edges, stations.T, strict=False):
+        reach = max(margin, 1.01 * np.diff(edges).min())
+        window[axis] = slice(along.min() - reach, along.max() + reach)
+    core = model.sel(window)
+    core = core if core.count() else model
+    highest = np.flatnonzero(core.notnull().any(("x", "y")))[-1]
+    return core.isel(z=slice(highest + 1))
+
+
+def extremes(model: xr.DataArray) -> list[xr.DataArray]:
+    """The lightest and the densest cell, the stronger first."""
+    flat = (np.nanargmin(model.values), np.nanargmax(model.values))
+    cells = (model[np.unravel_index(index, model.shape)] for index in flat)
+    return sorted(cells, key=lambda cell: -abs(float(cell)))
+
+
+def main_anomalies(model: xr.DataArray) -> list[xr.DataArray]:
+    """The strongest cell, and the strongest of the other sign if it is at least half as strong."""
+    first, second = extremes(model)
+    return [first, second] if float(first * second) < -float(first**2) / 2 else [first]

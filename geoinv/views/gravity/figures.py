@@ -1,0 +1,82 @@
+"""Maps of gravity data, and slices through a density model."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from geoinv.data.mesh import Mesh
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+from geoinv.views import style
+from geoinv.views.gravity.core import core_model, main_anomalies
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
+    """Observed gravity at the stations; for a result, the predicted gravity and the residual too."""
+    survey = stored.survey if isinstance(stored, Result) else stored
+    stations = survey.positions()
+    width, height = np.ptp(stations[:, :2], axis=0)
+    unit = style.LengthUnit.for_extent(max(width, height))
+    observed = stored["gravity"].values
+    data_colours = {"cmap": style.RISING_COLOURS, "vmin": np.nanmin(observed), "vmax": np.nanmax(observed)}
+    maps: list[tuple[str, np.ndarray, dict[str, Any]]] = [("Observed", observed, data_colours)]
+    if isinstance(stored, Result):
+        limit = style.symmetric_limit(stored.residual.values)
+        maps += [
+            ("Predicted", stored.predicted.values, data_colours),
+            (
+                "Residual",
+                stored.residual.values,
+                {"cmap": style.SIGNED_COLOURS, "vmin": -limit, "vmax": limit},
+            ),
+        ]
+    side = 4 if len(maps) > 1 else 6.5
+    figure.set_size_inches(side * len(maps), 1.4 + 0.8 * side * np.clip(height / max(width, 1e-9), 0.4, 1.4))
+    area = float(np.clip(1200 * side**2 / len(stations), 2, 45))
+    for axes, (title, values, colours) in zip(figure.subplots(1, len(maps), squeeze=False)[0], maps, strict=True):
+        east, north = stations[:, :2].T / unit.metres
+        dots = axes.scatter(east, north, area, values, edgecolors="0.3", linewidths=area / 150, **colours)
+        axes.set(title=title, adjustable="datalim")
+        unit.label_axes(axes, "Easting", "Northing")
+        figure.colorbar(dots, label=f"{title} gravity (mGal)", location="bottom", shrink=0.85)
+
+
+def draw_slices(figure: "Figure", result: Result) -> None:
+    """A plan and two sections through each main anomaly."""
+    model = core_model(result)
+    assert model is not None
+    anomalies, mesh = main_anomalies(model), Mesh.of(model)
+    width, length, depth = (float(np.ptp(edges)) for edges in mesh.edges)
+    unit = style.LengthUnit.for_extent(max(width, length))
+    x, y, z = (edges / unit.metres for edges in mesh.edges)
+    stations, limit = result.survey.positions() / unit.metres, style.symmetric_limit(model.values)
+    colours: dict[str, Any] = {"cmap": style.SIGNED_COLOURS, "vmin": -limit, "vmax": limit}
+    guide: dict[str, Any] = {"color": "0.2", "linewidth": 0.7, "linestyle": "--"}
+    row_height = 4.4 * np.clip(max(length / width, 2 * depth / max(width, length)), 0.7, 1.25) + 1
+    figure.set_size_inches(11, row_height * len(anomalies))
+    rows = [[f"plan{row}", f"{side}{row}"] for row in range(len(anomalies)) for side in ("east", "north")]
+    panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
+
+    for row, cell in enumerate(anomalies):
+        plan, east, north = (panels[f"{name}{row}"] for name in ("plan", "east", "north"))
+        image = plan.pcolormesh(x, y, model.sel(z=float(cell.z)), **colours)
+        plan.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+        plan.scatter(stations[:, 0], stations[:, 1], s=2, c="k", alpha=0.5, linewidths=0)
+        plan.axvline(float(cell.x) / unit.metres, **guide)
+        plan.axhline(float(cell.y) / unit.metres, **guide)
+        plan.set_title(f"Elevation {float(cell.z):.0f} m, with stations")
+        unit.label_axes(plan, "Easting", "Northing")
+        for axes, along, name, axis, fixed in (
+            (east, x, "Easting", "y", "Northing"),
+            (north, y, "Northing", "x", "Easting"),
+        ):
+            axes.pcolormesh(along, z, model.sel({axis: float(cell[axis])}), **colours)
+            axes.axhline(float(cell.z) / unit.metres, **guide)
+            axes.set_title(f"{fixed} {float(cell[axis]):.0f} m")
+            unit.label_axes(axes, name, "Elevation")
+    for axes in panels.values():
+        axes.set_facecolor(style.AIR_COLOUR)
+    figure.colorbar(image, ax=list(panels.values()), label=style.label(model), shrink=0.8 / len(anomalies) ** 0.5)

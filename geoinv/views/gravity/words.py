@@ -1,0 +1,43 @@
+"""A gravity survey and its model in words."""
+
+import numpy as np
+
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+from geoinv.views.gravity.core import extremes
+from geoinv.views.style import rounded
+
+
+def describe(survey: Survey) -> list[tuple[str, str]]:
+    """The extent of the survey and the range of its data."""
+    stations, gravity = survey.positions(), survey["gravity"]
+    east, north, _ = np.ptp(stations, axis=0)
+    heights = f"{stations[:, 2].min():,.0f} to {stations[:, 2].max():,.0f} m"
+    data = f"{float(gravity.min()):.4g} to {float(gravity.max()):.4g} mGal"
+    if "std" in survey and survey["std"].count():
+        data += f", stated errors {rounded(float(survey['std'].median()), 2)} mGal"
+    return [
+        ("Extent", f"{rounded(east)} m east by {rounded(north)} m north, elevations {heights}"),
+        ("Data", data),
+    ]
+
+
+def describe_model(result: Result) -> list[tuple[str, str]]:
+    """The mesh, and where the model is lightest and densest."""
+    mesh = result.mesh
+    sizes = " x ".join(rounded(widths.min()) for widths in mesh.widths)
+    shape = " x ".join(map(str, mesh.shape[::-1]))
+    lines = [("Mesh", f"{shape} cells, {int(result.model.count()):,} below ground, the smallest {sizes} m")]
+    for name, cell in zip(("Lightest", "Densest"), sorted(extremes(result.model), key=float), strict=True):
+        depth = float(result["ground"].sel(x=cell.x, y=cell.y) - cell.z)
+        place = f"easting {float(cell.x):.0f}, northing {float(cell.y):.0f}, {rounded(depth, 2)} m below ground"
+        lines.append((name, f"{rounded(float(cell))} kg/m3 at {place}"))
+    truth = result.survey.true_model
+    if truth is not None:
+        true = np.nan_to_num(mesh.sample(truth))[np.isfinite(result.model.values)]
+        found = result.model.values[np.isfinite(result.model.values)]
+        added = f"{rounded(result.survey.dataset.attrs['true_noise'], 2)} mGal of noise was added"
+        if true.std() > 0 and found.std() > 0:
+            added += f"; the model correlates with the true one at {np.corrcoef(true, found)[0, 1]:.2f}"
+        lines.append(("Truth", added))
+    return lines

@@ -1,0 +1,59 @@
+"""The report: one HTML file that holds its own pictures."""
+
+import base64
+import io
+import tempfile
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from geoinv import views
+from geoinv.data.files import PathLike, replacing
+from geoinv.data.result import Result
+from geoinv.messages import InputError, Progress, silent
+from geoinv.views import rendering
+from geoinv.views.summary import summary
+
+_STAGE = "Drawing the report"
+
+
+def report(result: Result, path: PathLike, *, progress: Progress = silent) -> Path:
+    """Write the HTML report of a result."""
+    if not isinstance(result, Result):
+        raise InputError("A report needs a result. Run `geoinv invert` on the survey first.")
+    kind = views.of(result.kind)
+    sections = []
+    for done, picture in enumerate(kind.PICTURES):
+        progress(_STAGE, done / (len(kind.PICTURES) + 1))
+        figure, png = Figure(layout="constrained"), io.BytesIO()
+        picture.draw(figure, result)
+        figure.savefig(png, format="png", dpi=110)
+        sections.append((picture.title, picture.caption, png.getvalue()))
+    progress(_STAGE, len(sections) / (len(sections) + 1))
+    sections.append(_scene_section(result))
+    progress(_STAGE, 1.0)
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("geoinv.views"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = environment.get_template("report.html").render(
+        kind=result.kind,
+        summary=summary(result),
+        warnings=result.warnings,
+        sections=[(title, caption, base64.b64encode(png).decode()) for title, caption, png in sections],
+        settings={name: value for name, value in result.settings.items() if value is not None},
+        version=result.dataset.attrs["geoinv_version"],
+    )
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return Path(path)
+
+
+def _scene_section(result: Result) -> tuple[str, str, bytes]:
+    with tempfile.TemporaryDirectory(prefix="geoinv-") as folder:
+        path = Path(folder) / "scene.png"
+        caption = "Seen from the south-east. Run geoinv view on the result to turn it."
+        if not rendering.screenshot(result, path):
+            caption = f"Drawn by Matplotlib, because VTK could not draw here. {rendering.HOW_TO_GET_OPENGL}"
+        return "In three dimensions", caption, path.read_bytes()

@@ -1,0 +1,74 @@
+"""What all pictures share: colours, units on the axes, and labels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from geoinv.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+SIGNED_COLOURS = "RdBu_r"
+RISING_COLOURS = "viridis"
+AIR_COLOUR = "0.85"
+
+
+class Picture(NamedTuple):
+    """One figure of the report. `draw` takes an empty figure and the result, and sizes the figure."""
+
+    title: str
+    caption: str
+    draw: Callable[["Figure", Any], None]
+
+
+@dataclass(frozen=True)
+class LengthUnit:
+    """Metres or kilometres, whichever gives shorter labels."""
+
+    name: str
+    metres: float
+
+    @classmethod
+    def for_extent(cls, extent: float) -> "LengthUnit":
+        """The unit for a picture that spans `extent` metres."""
+        return cls("km", 1e3) if extent >= 5e3 else cls("m", 1.0)
+
+    def label_axes(self, axes: "Axes", across: str, up: str) -> None:
+        """Name both axes, draw them to one scale, and write coordinates out in full."""
+        axes.set(xlabel=f"{across} ({self.name})", ylabel=f"{up} ({self.name})", aspect="equal")
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.locator_params(nbins=4)
+
+
+def label(variable: xr.DataArray, plain: bool = False) -> str:
+    """'Density contrast (kg/m³)'. `plain` keeps to ASCII, which is all that VTK's fonts have."""
+    units = variable.units if plain else variable.units.replace("m3", "m³").replace("ohm ", "Ω ")
+    return f"{str(variable.name).replace('_', ' ').capitalize()} ({units})"
+
+
+def plain_log_ticks(axis: "Axis") -> None:
+    """Label a logarithmic axis 0.5, 1, 2 in place of powers of ten, as densely as its range allows."""
+    from matplotlib import ticker
+
+    low, high = sorted(axis.get_view_interval())
+    steps = (1.0, 2.0, 5.0) if high < 300 * low else (1.0,)
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else ticker.MaxNLocator(4))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def symmetric_limit(values: Floats) -> float:
+    """The end of a colour scale that is centred on zero."""
+    return float(np.nanmax(np.abs(values))) or 1.0
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """A number to so many significant digits, with thousands marked and no exponent unless it is tiny."""
+    short = float(f"{value:.{digits}g}")
+    return f"{short:,.0f}" if abs(short) >= 10 ** (digits - 1) else f"{short:g}"

@@ -1,0 +1,50 @@
+"""A survey or a result in a few plain lines, for the terminal and the report."""
+
+from geoinv import views
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+from geoinv.messages import counted
+from geoinv.views.style import rounded
+
+_RULE_NAMES = {
+    "gcv": "chosen by guarded GCV",
+    "reml": "chosen by marginal likelihood (REML)",
+    "lcurve": "chosen by the L-curve rule",
+    "discrepancy": "chosen by the discrepancy rule",
+    "fixed": "as given",
+}
+
+
+def summary(stored: Survey | Result) -> list[tuple[str, str]]:
+    """Headings, each with its sentence."""
+    survey = stored.survey if isinstance(stored, Result) else stored
+    lines = [("Survey", f"{survey.kind}, {counted(survey.n_stations, survey.schema.station)}")]
+    if source := survey.dataset.attrs.get("source"):
+        lines.append(("Source", source))
+    if survey.kind in views.KINDS:
+        lines += views.of(survey.kind).describe(survey)
+    if survey.crs:
+        lines.append(("CRS", survey.crs))
+    if isinstance(stored, Result):
+        lines += _describe_fit(stored) + views.of(survey.kind).describe_model(stored)
+    return lines
+
+
+def _describe_fit(result: Result) -> list[tuple[str, str]]:
+    facts, unit = result.info(), result.noise_unit
+    noise = f"{rounded(result.noise, 2)} {unit}, estimated from the data"
+    if (scale := result.noise_scale) is not None:
+        noise += f"; {rounded(scale, 2)} times the stated errors"
+        if scale > 2:
+            noise += " (it includes whatever varies too quickly for the model to follow)"
+    method = facts["method"]
+    if result.beta is not None:
+        method += f", weight {result.beta:.4g} {_RULE_NAMES.get(facts['rule'], '')}"
+    fit = []
+    if facts["degrees_of_freedom"] is not None:
+        fit.append(f"the model spends {facts['degrees_of_freedom']:,.0f} of {facts['n_data']:,} degrees of freedom")
+    if facts["leave_one_out"] is not None:
+        fit.append(f"a datum left out is predicted to {rounded(facts['leave_one_out'], 2)} {unit} RMS")
+    outcome = "converged" if result.converged else f"NOT converged: {result.dataset.attrs['reason']}"
+    lines = [("Noise", noise), ("Method", f"{method}; {outcome}; {facts['seconds']:.1f} s")]
+    return [*lines, ("Fit", "; ".join(fit))] if fit else lines

@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from click.testing import CliRunner
+
+import geoinv
+from geoinv.cli import main
+
+matplotlib.use("Agg")
+
+ROOT = Path(__file__).parents[1]
+FIELD_DATA = Path(os.environ.get("GEOINV_FIELD_DATA", ROOT.parent / "shared" / "data")).resolve()
+
+
+@pytest.fixture(scope="session")
+def field():
+    """The path of a public field file. The test is skipped where the file is absent."""
+
+    def find(name):
+        if not (FIELD_DATA / name).exists():
+            pytest.skip(f"{name} is not in {FIELD_DATA}; set GEOINV_FIELD_DATA")
+        return FIELD_DATA / name
+
+    return find
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text, byte for byte in the given encoding, and return its path."""
+
+    def write_file(text, name="file.txt", encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return write_file
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run a command in a scratch folder and check its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run_command(*arguments, status=0):
+        outcome = CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert outcome.exit_code == status, outcome.output
+        return outcome
+
+    return run_command
+
+
+@pytest.fixture(scope="session")
+def gravity_survey():
+    return geoinv.synth("gravity", stations=150, seed=3)
+
+
+@pytest.fixture(scope="session")
+def gravity_result(gravity_survey):
+    return geoinv.invert(gravity_survey, cell_size=125)
