@@ -1,5 +1,7 @@
 """The `geoinv` command. Heavy packages are imported inside the commands that need them."""
 
+import io
+import sys
 from typing import Any
 
 import click
@@ -16,6 +18,8 @@ class _BadInput(click.ClickException):
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # a name that the console cannot show is no reason to fail
         try:
             with warnings_on_stderr():
                 return super().invoke(ctx)

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from geoinv.data.files import check_input
-from geoinv.messages import InputError
+from geoinv.messages import InputError, warn
 
 MAX_BYTES = 2**30
 
@@ -40,11 +40,21 @@ def read_text(path: Path) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+        text = content.decode(encoding, errors="replace") if encoding else _decode_legacy(content, path)
     text = text.rstrip("\x00")
     if re.search(r"[\x00-\x08]", text):
         raise InputError(f"{path}: this is not a text file, or it is damaged: it holds binary data.")
     return re.sub(r"\r+\n?", lambda end: "\n" * (1 if "\n" in end[0] else len(end[0])), text).translate(_PLAIN)
+
+
+def _decode_legacy(content: bytes, path: Path) -> str:
+    """Read as Windows-1252 the bytes that are not UTF-8, so that a file edited in both survives."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    if re.search("[\udc80-\udcff]{3}", text):
+        warn(f"{path.name}: the text is neither UTF-8 nor Western, so names may be garbled. Save it as UTF-8.")
+    return re.sub(
+        "[\udc80-\udcff]+", lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), text
+    )
 
 
 def to_number(field: str) -> float | None:

@@ -63,9 +63,9 @@ def plain_log_ticks(axis: "Axis") -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def symmetric_limit(values: Floats) -> float:
-    """The end of a colour scale that is centred on zero."""
-    return float(np.nanmax(np.abs(values))) or 1.0
+def symmetric_limit(values: Floats, percentile: float = 100) -> float:
+    """The end of a colour scale that is centred on zero. A lower percentile keeps outliers from setting it."""
+    return float(np.nanpercentile(np.abs(values), percentile)) or 1.0
 
 
 def rounded(value: float, digits: int = 3) -> str:

@@ -121,3 +121,8 @@ def test_an_ambiguous_comma_is_settled_by_option(write):
 def test_faults_are_named(write, text, options, message):
     with pytest.raises(InputError, match=message):
         read(write(text), **options)
+
+
+def test_a_file_edited_in_two_encodings(tmp_path):
+    (tmp_path / "a.csv").write_bytes("x,y,z,g,name\n1,2,3,4,é\n".encode() + "50,6,7,8,ö\n".encode("cp1252"))
+    assert list(geoinv.read(tmp_path / "a.csv", "gravity")["name"].values) == ["é", "ö"]

@@ -24,7 +24,7 @@ def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
     data_colours = {"cmap": style.RISING_COLOURS, "vmin": np.nanmin(observed), "vmax": np.nanmax(observed)}
     maps: list[tuple[str, np.ndarray, dict[str, Any]]] = [("Observed", observed, data_colours)]
     if isinstance(stored, Result):
-        limit = style.symmetric_limit(stored.residual.values)
+        limit = style.symmetric_limit(stored.residual.values, percentile=99)
         maps += [
             ("Predicted", stored.predicted.values, data_colours),
             (
@@ -41,7 +41,8 @@ def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
         dots = axes.scatter(east, north, area, values, edgecolors="0.3", linewidths=area / 150, **colours)
         axes.set(title=title, adjustable="datalim")
         unit.label_axes(axes, "Easting", "Northing")
-        figure.colorbar(dots, label=f"{title} gravity (mGal)", location="bottom", shrink=0.85)
+        ends = "both" if title == "Residual" else "neither"
+        figure.colorbar(dots, label=f"{title} gravity (mGal)", location="bottom", shrink=0.85, extend=ends)
 
 
 def draw_slices(figure: "Figure", result: Result) -> None:
@@ -64,7 +65,7 @@ def draw_slices(figure: "Figure", result: Result) -> None:
         plan, east, north = (panels[f"{name}{row}"] for name in ("plan", "east", "north"))
         image = plan.pcolormesh(x, y, model.sel(z=float(cell.z)), **colours)
         plan.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
-        plan.scatter(stations[:, 0], stations[:, 1], s=2, c="k", alpha=0.5, linewidths=0)
+        plan.scatter(stations[:, 0], stations[:, 1], s=min(3, 800 / len(stations)), c="k", alpha=0.5, linewidths=0)
         plan.axvline(float(cell.x) / unit.metres, **guide)
         plan.axhline(float(cell.y) / unit.metres, **guide)
         plan.set_title(f"Elevation {float(cell.z):.0f} m, with stations")
