@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from geoinv.api.inversion import invert
     from geoinv.api.surveys import forward, read, read_mesh, synth
     from geoinv.data.export import export
+    from geoinv.data.layers import layered_model
     from geoinv.data.mesh import Mesh
     from geoinv.data.result import Result, load
     from geoinv.data.survey import Survey
@@ -29,6 +30,7 @@ __all__ = [
     "export",
     "forward",
     "invert",
+    "layered_model",
     "load",
     "read",
     "read_mesh",
@@ -44,6 +46,7 @@ _HOMES = {
     "export": "data.export",
     "forward": "api.surveys",
     "invert": "api.inversion",
+    "layered_model": "data.layers",
     "load": "data.result",
     "read": "api.surveys",
     "read_mesh": "api.surveys",

@@ -16,7 +16,7 @@ from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_choice, check_positive, collect_warnings, silent
-from geoinv.physics.plan import Plan
+from geoinv.physics.plan import Plan, variable
 from geoinv.solvers.methods import METHODS
 from geoinv.solvers.problem import Request, Solution
 from geoinv.solvers.rules import RULES
@@ -39,6 +39,15 @@ def invert(
     weighting: str | None = None,
     smoothing: float | None = None,
     regional: str | None = None,
+    layers: int | None = None,
+    lateral: bool | None = None,
+    anisotropy: float | None = None,
+    error_floor: float | None = None,
+    mode: str | None = None,
+    periods: tuple[float, float] | None = None,
+    rotate: float | None = None,
+    response: str | None = None,
+    in_phase: bool | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Invert a survey. Every setting left at None is taken from the data.
@@ -48,17 +57,18 @@ def invert(
     survey
         A survey or its file. A result is run again with its own settings, except those given here.
     method
-        'auto' (the default) or 'tikhonov'.
+        'auto' (the default), 'tikhonov' for gravity, or 'gcv-cooling' for soundings.
     rule
         How to choose the weight: 'gcv' (the default), 'discrepancy', 'lcurve' or 'reml'.
     noise
-        The known standard deviation of a typical datum, in the data's unit. Implies 'discrepancy'.
+        The known standard deviation of a typical datum, in the result's `noise_unit`. Implies 'discrepancy'.
     beta
         A fixed weight, in place of a rule.
     mesh
         A mesh or a UBC-GIF mesh file, in place of the automatic mesh.
     cell_size, depth
         The horizontal cell size of the automatic mesh, and its depth below the lowest ground, in m.
+        For soundings, `depth` is that of the last interface.
     topography
         Points on the ground: a table, or an (n, 3) array. By default the stations are on the ground.
     reference
@@ -69,6 +79,17 @@ def invert(
         The length in m over which the model is smooth; 0 for smallness alone.
     regional
         A trend solved with the model: 'none' (the default), 'constant', 'plane' or 'quadratic'.
+    layers
+        The number of layers under a sounding.
+    lateral, anisotropy
+        Tie neighbouring soundings together, this many times more smoothly sideways than downward.
+    error_floor
+        The least relative error of a sounding's datum, as a fraction.
+    mode, periods, rotate
+        MT: 'det' (the default), 'xy', 'yx' or 'average'; the shortest and longest period to use, in s;
+        the azimuth of the x axis, in degrees clockwise from north.
+    response, in_phase
+        FDEM: 'full' (the default) or 'mcneill'; whether to fit the in-phase readings too.
     progress
         Called with the name of a stage and the fraction of it that is done.
     """
@@ -76,17 +97,15 @@ def invert(
     started = time.perf_counter()
     with collect_warnings() as warnings:
         run = Run(inputs.as_stored(survey), given)
-        solution = METHODS[run.method](run.plan.problem(progress), run.request, progress)
+        solution = METHODS[run.method].solve(run.plan.problem(progress), run.request, progress)
         products = run.plan.products(solution)
-    products.update(_curves(solution, run.plan.noise_unit))
-    stated = run.plan.stated_noise
+    products.variables |= _curves(solution, run.plan.noise_unit)
     products.attrs |= {
         "method": run.method,
         "rule": run.settings["rule"],
         "beta": solution.beta,
         "noise": solution.noise,
         "noise_unit": run.plan.noise_unit,
-        "noise_scale": solution.noise / stated if stated else None,
         "degrees_of_freedom": solution.degrees_of_freedom,
         "leave_one_out": solution.leave_one_out,
         "converged": int(solution.converged),
@@ -115,7 +134,13 @@ class Run:
         self.plan: Plan = kind.Plan(self.survey, kind.Options(**self._physics_options(kind.Options)))
         if self.method == "auto":
             self.method = self.plan.methods[0]
-        self.request = Request("gcv" if beta else rule, beta, noise or self.plan.stated_noise)
+        if self.method not in self.plan.methods:
+            suitable = ", ".join(self.plan.methods)
+            raise InputError(f"The method {self.method} does not suit this survey. Choose from: {suitable}.")
+        if rule not in METHODS[self.method].rules:
+            suitable = ", ".join(name for name in METHODS[self.method].rules if name in RULES)
+            raise InputError(f"The method {self.method} has no {rule} rule. Choose from: {suitable}.")
+        self.request = Request(rule, beta, noise)
         files = {name: Path(value).name for name, value in self.given.items() if isinstance(value, Path)}
         self.settings = {
             **{"method": self.method, "rule": rule, "noise": noise, "beta": beta},
@@ -172,16 +197,14 @@ def _recorded(setting: Any) -> Any:
     return "given" if isinstance(setting, Mesh) or np.ndim(setting) > 1 else setting
 
 
-def _curves(solution: Solution, unit: str) -> xr.Dataset:
+def _curves(solution: Solution, unit: str) -> dict[str, xr.Variable]:
     labels = {
         "beta": ("1", "regularization weight tried"),
         "gcv": (f"({unit})2", "guarded GCV score"),
         "misfit": (f"({unit})2", "sum of squared weighted residuals"),
         "model_norm": ("1", "regularization penalty"),
     }
-    return xr.Dataset(
-        {
-            f"curve_{name}": ("trial", values, {"units": labels[name][0], "long_name": labels[name][1]})
-            for name, values in solution.curve.items()
-        }
-    )
+    return {
+        f"curve_{name}": variable(("search", "trial")[-values.ndim :], values, *labels[name])
+        for name, values in solution.curve.items()
+    }

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,13 @@ def read(
     units: Mapping[str, str] | None = None,
     crs: str | None = None,
     decimal: str | None = None,
+    instrument: str | None = None,
+    height: float | None = None,
+    frequency: float | None = None,
+    spacings: Sequence[float] = (),
+    orientations: Sequence[str] = (),
+    calibration: str | None = None,
+    merge_distance: float | None = None,
 ) -> Survey:
     """Read one or more field files into a survey. The format is recognised from the content.
 
@@ -41,9 +48,30 @@ def read(
         The coordinate system of the positions, or the one to project degrees into.
     decimal
         'point' or 'comma', for the rare table whose numbers could be read both ways.
+    instrument, height, frequency, spacings
+        FDEM geometry that the file does not state: a preset such as 'cmd-explorer'; the height of the
+        coils in m; and, in place of a preset, the frequency in Hz and each coil's spacing in m.
+    orientations
+        FDEM: 'hcp' or 'vcp', once for all the files or once for each.
+    calibration
+        FDEM: the meter's calibration, 'f-0m', 'f-1m' or 'none'.
+    merge_distance
+        FDEM: how close, in m, readings from two files must be to count as one station.
     """
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
-    options = ReadOptions(columns=columns or {}, units=units or {}, crs=crs, decimal=decimal)
+    options = ReadOptions(
+        columns=columns or {},
+        units=units or {},
+        crs=crs,
+        decimal=decimal,
+        instrument=instrument,
+        height=height,
+        frequency=frequency,
+        spacings=tuple(spacings),
+        orientations=(orientations,) if isinstance(orientations, str) else tuple(orientations),
+        calibration=calibration and calibration.lower(),
+        merge_distance=merge_distance,
+    )
     return readers.read(kind, paths, options)
 
 
@@ -55,7 +83,8 @@ def read_mesh(path: PathLike) -> Mesh:
 def synth(kind: str, *, noise: float | None = None, seed: int = 0, stations: int | None = None) -> Survey:
     """Make a synthetic survey that keeps its true model.
 
-    `noise` is a fraction: for gravity, 0.03 adds errors of 3 % of the peak anomaly.
+    `noise` is a fraction: of the peak anomaly for gravity, of apparent resistivity for MT, and of
+    each reading for FDEM.
     """
     if noise is not None and not (math.isfinite(noise) and 0 <= noise <= 1):
         raise InputError(f"--noise is a fraction from 0 to 1, such as 0.05 for 5 %, not {noise:g}.")

@@ -7,7 +7,7 @@ import click
 
 import geoinv
 from geoinv.cli.config import load_config
-from geoinv.cli.parameters import FILE, NumberOrFile, json_flag
+from geoinv.cli.parameters import FILE, NumberOrFile, fraction, json_flag
 from geoinv.cli.terminal import print_json, print_lines, progress_bar
 from geoinv.data.files import check_output
 from geoinv.messages import InputError, Progress, warn
@@ -21,18 +21,29 @@ NOT_CONVERGED = 3
 @click.command()
 @click.argument("survey", type=FILE)
 @click.option("-o", "--output", type=FILE, metavar="FILE.nc", help="The result. [default: SURVEY.result.nc]")
-@click.option("--method", metavar="NAME", help="auto (default) or tikhonov.")
+@click.option("--method", metavar="NAME", help="auto (default), tikhonov or gcv-cooling.")
 @click.option("--rule", metavar="NAME", help="How to choose the weight: gcv (default), discrepancy, lcurve or reml.")
 @click.option("--noise", type=float, metavar="X", help="A known noise level in the data's unit; implies discrepancy.")
 @click.option("--beta", type=float, metavar="X", help="A fixed regularization weight, in place of a rule.")
 @click.option("--mesh", type=FILE, metavar="FILE", help="A UBC-GIF mesh, in place of the automatic one.")
 @click.option("--cell-size", type=float, metavar="M", help="The horizontal cell size of the automatic mesh.")
-@click.option("--depth", type=float, metavar="M", help="The depth of the automatic mesh.")
+@click.option("--depth", type=float, metavar="M", help="The depth of the automatic mesh or layers.")
 @click.option("--topography", type=FILE, metavar="FILE", help="Points on the ground. [default: the stations]")
 @click.option("--reference", type=NumberOrFile(), metavar="VALUE_OR_MODEL", help="The model to stay close to.")
 @click.option("--weighting", metavar="NAME", help="depth (default) or sensitivity.")
 @click.option("--smoothing", type=float, metavar="M", help="The length over which the model is smooth.")
 @click.option("--regional", metavar="NAME", help="A trend to solve for: none (default), constant, plane, quadratic.")
+@click.option("--layers", type=int, metavar="N", help="Soundings: the number of layers.")
+@click.option("--lateral/--no-lateral", default=None, help="Soundings: tie neighbours together in one inversion.")
+@click.option("--anisotropy", type=float, metavar="X", help="Soundings: how much smoother sideways. [default: 5]")
+@click.option(
+    "--error-floor", callback=fraction, metavar="X", help="Soundings: the least relative error, as 0.05 or 5%."
+)
+@click.option("--mode", metavar="NAME", help="MT: det (default), xy, yx or average.")
+@click.option("--periods", type=float, nargs=2, metavar="MIN MAX", help="MT: the range of periods to use, in s.")
+@click.option("--rotate", type=float, metavar="DEGREES", help="MT: the azimuth of the x axis, clockwise from north.")
+@click.option("--response", metavar="NAME", help="FDEM: full (default), or mcneill for the linear model.")
+@click.option("--in-phase/--no-in-phase", default=None, help="FDEM: fit the in-phase readings too.")
 @click.option(
     "--config",
     type=FILE,
@@ -62,6 +73,7 @@ def invert(
     Examples:
       geoinv invert survey.nc
       geoinv invert survey.nc --mesh mesh.msh --regional plane -o plane.nc
+      geoinv invert line.nc --lateral --periods 0.01 100
     """
     stored = geoinv.load(survey)
     if dry_run:

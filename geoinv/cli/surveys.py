@@ -38,15 +38,23 @@ _output = click.option("-o", "--output", type=FILE, required=True, metavar="FILE
 )
 @click.option("--crs", metavar="CRS", help="The coordinate system, such as EPSG:32719.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, if the file leaves it open.")
+@click.option("--instrument", metavar="NAME", help="FDEM: a preset, such as cmd-explorer, dualem-421 or gem-2.")
+@click.option("--height", type=float, metavar="M", help="FDEM: the height of the coils above the ground.")
+@click.option("--frequency", type=float, metavar="HZ", help="FDEM: the frequency, in place of a preset.")
+@click.option("--spacing", "spacings", type=float, multiple=True, metavar="M", help="FDEM: once for each coil.")
+@click.option("--orientation", "orientations", multiple=True, metavar="NAME", help="FDEM: hcp or vcp, for each file.")
+@click.option("--calibration", metavar="NAME", help="FDEM: the meter's calibration: f-0m, f-1m or none.")
+@click.option("--merge-distance", type=float, metavar="M", help="FDEM: how close two files' readings are to merge.")
 @json_flag
 def import_files(kind: str, files: tuple[Path, ...], output: Path, as_json: bool, **options: Any) -> None:
     """Read field files into a survey.
 
-    KIND is gravity. The format is recognised from the content.
+    KIND is gravity, mt or fdem. The format is recognised from the content.
 
     \b
     Examples:
-      geoinv import gravity observations.grv -o survey.nc
+      geoinv import mt *.edi -o line.nc
+      geoinv import fdem fieldHi.dat fieldLo.dat --instrument cmd-explorer --height 1 -o field.nc
       geoinv import gravity stations.csv --column gravity=CBA --unit gravity=uGal -o survey.nc
     """
     check_output(output, files)

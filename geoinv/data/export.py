@@ -11,7 +11,7 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.files import PathLike, replacing
-from geoinv.data.grids import model_grid, station_points
+from geoinv.data.grids import column_grid, model_grid, station_points, station_positions
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
@@ -51,7 +51,7 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
         raise InputError(
             f"{path}: this survey holds no model. Invert it first, or export its data as {', '.join(_DATA_WRITERS)}."
         )
-    _MODEL_WRITERS[suffix](model, stored.crs, path)
+    _MODEL_WRITERS[suffix](model, stored, path)
     return [path, path.with_suffix(".msh")] if _MODEL_WRITERS[suffix] is _write_ubc_model else [path]
 
 
@@ -67,9 +67,12 @@ def _as_spreadsheet_text(text: str) -> str:
     return f"'{text}" if re.match(r"\s*[=+@-]|[\t\r]", text) else text
 
 
-def _write_vtk(model: xr.DataArray, crs: str | None, path: Path) -> None:
-    grid = model_grid(model)
-    if path.suffix.lower() == ".vtu":
+def _write_vtk(model: xr.DataArray, stored: Stored, path: Path) -> None:
+    is_layered = "depth" in model.dims
+    if is_layered and path.suffix.lower() == ".vtr":
+        raise InputError(f"{path}: soundings do not lie on a grid. Export .vtu.")
+    grid = column_grid(model, station_positions(stored)) if is_layered else model_grid(model)
+    if path.suffix.lower() == ".vtu" and not is_layered:
         corners = grid.points
         grid = grid.cast_to_unstructured_grid()
         grid.points = corners  # VTK would round survey coordinates to single precision
@@ -77,7 +80,7 @@ def _write_vtk(model: xr.DataArray, crs: str | None, path: Path) -> None:
         grid.point_data.clear()
         grid.cell_data.pop("vtkOriginalCellIds", None)
     grid.field_data["units"] = [model.units]
-    _save_vtk(grid, crs, path)
+    _save_vtk(grid, stored.crs, path)
 
 
 def _save_vtk(grid: "pyvista.DataSet", crs: str | None, path: Path) -> None:
@@ -87,7 +90,7 @@ def _save_vtk(grid: "pyvista.DataSet", crs: str | None, path: Path) -> None:
         grid.save(temporary)
 
 
-def _write_ubc_mesh(model: xr.DataArray, crs: str | None, path: Path) -> None:
+def _write_ubc_mesh(model: xr.DataArray, stored: Stored, path: Path) -> None:
     mesh = Mesh.of(model)
     east, north, up = mesh.widths
     rows = (mesh.shape[::-1], (mesh.x[0], mesh.y[0], mesh.z[-1]), east, north, up[::-1])
@@ -95,13 +98,13 @@ def _write_ubc_mesh(model: xr.DataArray, crs: str | None, path: Path) -> None:
         temporary.write_text("".join(" ".join(f"{value:.12g}" for value in row) + "\n" for row in rows))
 
 
-def _write_ubc_model(model: xr.DataArray, crs: str | None, path: Path) -> None:
+def _write_ubc_model(model: xr.DataArray, stored: Stored, path: Path) -> None:
     if model.name != "density_contrast":
         raise InputError(f"{path}: a UBC-GIF density model cannot hold {model.name}. Export .csv or .vtr.")
     values: Floats = np.nan_to_num(model.values / 1e3, nan=UBC_AIR)
     with replacing(path) as temporary:
         np.savetxt(temporary, values[::-1].transpose(1, 2, 0).ravel(), fmt="%.10g")
-        _write_ubc_mesh(model, crs, path.with_suffix(".msh"))
+        _write_ubc_mesh(model, stored, path.with_suffix(".msh"))
 
 
 def _write_ubc_observations(stored: Stored, path: Path) -> None:
@@ -113,8 +116,8 @@ def _write_ubc_observations(stored: Stored, path: Path) -> None:
         np.savetxt(temporary, table.fillna(table.median()), fmt="%.15g", header=str(len(table)), comments="")
 
 
-_MODEL_WRITERS: dict[str, Callable[[xr.DataArray, str | None, Path], None]] = {
-    ".csv": lambda model, crs, path: _write_csv(model_table(model), path),
+_MODEL_WRITERS: dict[str, Callable[[xr.DataArray, Stored, Path], None]] = {
+    ".csv": lambda model, stored, path: _write_csv(model_table(model, stored), path),
     **dict.fromkeys((".vtr", ".vtu", ".vtk"), _write_vtk),
     **dict.fromkeys((".den", ".mod"), _write_ubc_model),
     **dict.fromkeys((".msh", ".mesh"), _write_ubc_mesh),

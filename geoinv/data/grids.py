@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
+from geoinv.data.layers import layer_edges
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
@@ -25,14 +26,37 @@ def model_grid(model: xr.DataArray, origin: Floats | None = None) -> "pyvista.Re
     return grid
 
 
+def column_grid(model: xr.DataArray, stations: Floats, narrowest: float = 0.0) -> "pyvista.UnstructuredGrid":
+    """A layered model as a square column under each station, as wide as the stations are apart."""
+    import pyvista
+    from scipy.spatial import KDTree
+
+    edges, distinct = layer_edges(model["top"].values), np.unique(stations[:, :2], axis=0)
+    spacing = np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]) if len(distinct) > 1 else 8 * narrowest
+    half = (max(spacing, narrowest) or edges[-1] / 10) / 2
+    station, layer = np.nonzero(np.isfinite(model.values))
+    corners = np.empty((station.size, 2, 4, 3))
+    corners[..., :2] = stations[station, None, None, :2] + half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    corners[..., 2] = (stations[station, 2:] - np.column_stack([edges[layer + 1], edges[layer]]))[:, :, None]
+    cells = {pyvista.CellType.HEXAHEDRON: np.arange(8 * station.size).reshape(-1, 8)}
+    grid = pyvista.UnstructuredGrid(cells, corners.reshape(-1, 3))
+    grid.cell_data[str(model.name)] = model.values[station, layer]
+    return grid
+
+
+def station_positions(stored: Survey | Result) -> Floats:
+    """Easting, northing and upward of each station; the ground is at 0 where it has no height."""
+    if "easting" not in stored or "northing" not in stored or (stored["easting"] + stored["northing"]).isnull().any():
+        raise InputError("VTK needs the position of every station, and this survey lacks some. Export .csv.")
+    upward = np.nan_to_num(stored["upward"].values) if "upward" in stored else np.zeros(stored["easting"].size)
+    return np.column_stack([stored["easting"].values, stored["northing"].values, upward])
+
+
 def station_points(stored: Survey | Result, origin: Floats | None = None) -> "pyvista.PolyData":
     """The stations, measured from `origin`, with every number that is known at each."""
     import pyvista
 
-    survey = stored.survey if isinstance(stored, Result) else stored
-    if any(axis not in survey for axis in ("easting", "northing", "upward")):
-        raise InputError(f"This {survey.kind} survey has no station positions in three dimensions. Export .csv.")
-    points = pyvista.PolyData(survey.positions() - (np.zeros(3) if origin is None else origin))
+    points = pyvista.PolyData(station_positions(stored) - (np.zeros(3) if origin is None else origin))
     for name, variable in stored.dataset.data_vars.items():
         if variable.dims == ("station",) and variable.dtype.kind == "f":
             points.point_data[str(name)] = variable.values

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import xarray as xr
@@ -25,6 +27,15 @@ _REQUIRED = (
 )
 
 
+@dataclass
+class Products:
+    """What an inversion adds to its survey: the model, other variables on the same axes, and attributes."""
+
+    model: xr.DataArray
+    variables: dict[str, Any]
+    attrs: dict[str, Any]
+
+
 class Result(Stored):
     """What `geoinv.invert` returns. It holds all that is needed to redraw or repeat the run."""
 
@@ -36,29 +47,36 @@ class Result(Stored):
         if missing:
             raise InputError(f"The result is incomplete: it lacks {', '.join(missing)}.")
         self.dataset = dataset
-        held = dataset[dataset.attrs["survey_variables"].split()]
-        held.attrs = json.loads(dataset.attrs["survey_attributes"])
-        self.survey = Survey(held)
+
+    @cached_property
+    def survey(self) -> Survey:
+        """The survey that was inverted."""
+        held = self.dataset[self.dataset.attrs["survey_variables"].split()]
+        held.attrs = json.loads(self.dataset.attrs["survey_attributes"])
+        return Survey(held)
 
     @classmethod
-    def assemble(
-        cls, survey: Survey, products: xr.Dataset, settings: Mapping[str, Any], warnings: Sequence[str]
-    ) -> Self:
-        """Join a survey to what its inversion produced.
-
-        The attribute `model` of `products` names the variable that is the model.
-        """
-        dataset = xr.merge([survey.dataset, products], combine_attrs="override", join="exact", compat="equals")
-        dataset.attrs = {
+    def assemble(cls, survey: Survey, products: Products, settings: Mapping[str, Any], warnings: Sequence[str]) -> Self:
+        """Join a survey to what its inversion produced."""
+        model = products.model
+        variables = {
+            **survey.dataset.variables,
+            **model.coords.variables,
+            model.name: model.variable,
+            **{name: getattr(values, "variable", values) for name, values in products.variables.items()},
+        }
+        attributes = {
             **header(survey.kind, "result"),
             **({"crs": survey.crs} if survey.crs else {}),
+            "model": model.name,
             **{name: value for name, value in products.attrs.items() if value is not None},
             "settings": json.dumps(dict(settings), default=_plain),
             "warnings": json.dumps(list(warnings)),
             "survey_variables": " ".join(str(name) for name in survey.dataset.variables),
             "survey_attributes": json.dumps(survey.dataset.attrs, default=_plain),
         }
-        return cls(dataset)
+        labels = {name: variables.pop(name) for name in (*survey.dataset.coords, *model.coords)}
+        return cls(xr.Dataset(variables, labels, attributes))
 
     @property
     def model(self) -> xr.DataArray:
@@ -139,4 +157,8 @@ def load(path: PathLike) -> Survey | Result:
     """Open a survey or a result that geoinv wrote."""
     dataset = netcdf.read(path)
     with about(path):
-        return Result(dataset) if dataset.attrs.get("content") == "result" else Survey(dataset)
+        if dataset.attrs.get("content") != "result":
+            return Survey(dataset)
+        result = Result(dataset)
+        _ = result.survey  # validated now, while an error can still name the file
+        return result

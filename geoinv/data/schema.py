@@ -117,6 +117,7 @@ SCHEMAS = {
             "impedance_real": Variable(_TENSOR, "ohm", "real part of the impedance, exp(+iwt)", rule="any"),
             "impedance_imag": Variable(_TENSOR, "ohm", "imaginary part of the impedance", rule="any"),
             **_std(*_TENSOR),
+            "phase_std": Variable(_TENSOR, "degree", "stated error of the phase", False, "optional-positive"),
             "rotation": Variable(
                 ("station", "frequency"),
                 "degree",
@@ -137,9 +138,8 @@ SCHEMAS = {
             "spacing": Variable(("coil",), "m", "distance between the coils", rule="positive"),
             "frequency": Variable(("coil",), "Hz", "frequency", rule="positive"),
             "height": Variable(("coil",), "m", "height of the coils above the ground"),
-            "apparent_conductivity": Variable(
-                _READING, "S/m", "apparent conductivity on the low-induction-number scale", rule="any"
-            ),
+            "calibration_height": Variable(("coil",), "m", "height of the vendor's calibration", False, "any"),
+            "apparent_conductivity": Variable(_READING, "S/m", "apparent conductivity", rule="any"),
             "in_phase": Variable(_READING, "1", "in-phase secondary over primary field", False, "any"),
             **_std(*_READING),
             **_STATION_LABELS,

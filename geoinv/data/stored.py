@@ -50,7 +50,7 @@ class Stored:
         return self.dataset[name]
 
     def __contains__(self, name: str) -> bool:
-        return name in self.dataset.variables
+        return name in self.dataset
 
     def save(self, path: PathLike) -> Path:
         """Write a netCDF-4 file. An earlier file of that name is replaced only by a whole one."""

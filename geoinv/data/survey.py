@@ -61,7 +61,12 @@ class Survey(Stored):
     @property
     def n_data(self) -> int:
         """The number of real values measured. An MT impedance counts as two."""
-        return int(self.observed.count()) * (2 if self.kind == "mt" else 1)
+        return int(np.isfinite(self.observed.values).sum()) * (2 if self.kind == "mt" else 1)
+
+    @property
+    def station_names(self) -> np.ndarray:
+        """The stations' names, or their numbers from 1."""
+        return self["name"].values if "name" in self else np.arange(1, self.n_stations + 1)
 
     @property
     def true_model(self) -> xr.DataArray | None:

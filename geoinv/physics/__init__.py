@@ -10,7 +10,7 @@ from types import ModuleType
 from geoinv.data.schema import SCHEMAS
 from geoinv.messages import InputError, check_choice
 
-KINDS = {"gravity": "geoinv.physics.gravity"}
+KINDS = {"gravity": "geoinv.physics.gravity", "mt": "geoinv.physics.mt", "fdem": "geoinv.physics.fdem"}
 
 
 def of(kind: str) -> ModuleType:

@@ -1,5 +1,6 @@
 """What every kind of survey offers to the solvers, and the parts that they share."""
 
+from collections.abc import Hashable
 from typing import Any, Protocol
 
 import numpy as np
@@ -7,8 +8,9 @@ import psutil
 import xarray as xr
 
 from geoinv.arrays import Floats
+from geoinv.data.result import Products
 from geoinv.messages import InputError, Progress
-from geoinv.solvers.problem import LinearProblem, Solution
+from geoinv.solvers.problem import LinearProblem, SoundingProblem
 
 FEWEST_DATA = 8
 """Below this, cross-validation has too little to leave out."""
@@ -20,19 +22,17 @@ class Plan(Protocol):
     methods: tuple[str, ...]
     """The methods that suit it; the first is the default."""
     noise_unit: str
-    stated_noise: float | None
-    """The error that the survey states for a typical datum."""
     settings: dict[str, Any]
     """The options, with the defaults filled in."""
 
     def describe(self) -> dict[str, Any]:
         """The size of the job, with at least `n_cells`."""
 
-    def problem(self, progress: Progress) -> LinearProblem:
+    def problem(self, progress: Progress) -> LinearProblem | SoundingProblem:
         """Build the operator."""
 
-    def products(self, solution: Solution) -> xr.Dataset:
-        """The model, `predicted` and `residual`, labelled. The attribute `model` names the model."""
+    def products(self, solution: Any) -> Products:
+        """The model, the variables `predicted` and `residual` among others, and the attribute `noise_scale`."""
 
 
 def relative_errors(std: Floats | None, count: int) -> tuple[Floats, float | None]:
@@ -41,6 +41,11 @@ def relative_errors(std: Floats | None, count: int) -> tuple[Floats, float | Non
         return np.ones(count), None
     typical = float(np.nanmedian(std))
     return np.nan_to_num(std / typical, nan=1.0), typical
+
+
+def noise_scale(found: float, stated: float | None) -> float | None:
+    """The noise found over the noise stated."""
+    return found / stated if stated else None
 
 
 def check_memory(needed: float, way_out: str) -> None:
@@ -52,6 +57,11 @@ def check_memory(needed: float, way_out: str) -> None:
         )
 
 
-def like(template: xr.DataArray, values: Floats, long_name: str) -> xr.DataArray:
+def variable(dims: str | tuple[Hashable, ...], values: np.ndarray, units: str, long_name: str) -> xr.Variable:
+    """A variable of a result."""
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name}, fastpath=values.dtype.kind in "fb")
+
+
+def like(template: xr.DataArray, values: Floats, long_name: str) -> xr.Variable:
     """Other values with the dimensions and the unit of `template`."""
-    return template.copy(data=values.reshape(template.shape)).assign_attrs(long_name=long_name)
+    return variable(template.dims, values.reshape(template.shape), template.units, long_name)

@@ -11,8 +11,9 @@ from geoinv.data.survey import Survey
 from geoinv.messages import InputError, check_choice, collect_warnings, listed
 from geoinv.readers.options import ReadOptions
 
-# Each module has `read(paths, options) -> Survey`, and tells its formats apart by their content.
-READERS = {"gravity": "geoinv.readers.gravity"}
+# Each module has `read(paths, options) -> Survey`, which tells its formats apart by their content,
+# and `OPTIONS`, the names of the options that are its own.
+READERS = {"gravity": "geoinv.readers.gravity", "mt": "geoinv.readers.mt", "fdem": "geoinv.readers.fdem"}
 
 
 def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
@@ -29,6 +30,9 @@ def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
         seen.add(path.resolve())
         if is_netcdf(path):
             raise InputError(f"{path}: a netCDF file. One that geoinv wrote needs no import: invert or load it.")
+    reader = import_module(READERS[kind])
+    for name in options.beyond(reader.OPTIONS):
+        raise InputError(f"--{name.removesuffix('s').replace('_', '-')} does not apply to a {kind} survey.")
     with collect_warnings() as warnings:
-        survey: Survey = import_module(READERS[kind]).read(paths, options)
+        survey: Survey = reader.read(paths, options)
     return survey.with_origin(listed((path.name for path in paths), 50), warnings)

@@ -10,9 +10,10 @@ from geoinv.data.survey import Survey
 from geoinv.messages import InputError, counted, listed, warn
 from geoinv.readers import ubc
 from geoinv.readers.options import ReadOptions
-from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
+from geoinv.readers.positions import POSITION_ROLES, common_crs, horizontal_positions
 from geoinv.readers.table import Role, Table
 
+OPTIONS: tuple[str, ...] = ()
 ROLES = {
     **POSITION_ROLES,
     "gravity": Role(
@@ -47,9 +48,6 @@ ROLES = {
 def read(paths: Sequence[Path], options: ReadOptions) -> Survey:
     """One survey from the stations of all the files."""
     parts = [_read_stations(Table(path, ROLES, options)) for path in paths]
-    systems = {crs for _, crs in parts}
-    if len(systems) > 1:
-        raise InputError(f"The files come out in different systems ({listed(systems)}). Choose one with --crs.")
     names = [name for name in ROLES if any(name in columns for columns, _ in parts)]
     joined = {
         name: np.concatenate(
@@ -57,7 +55,7 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Survey:
         )
         for name in names
     }
-    return Survey.from_arrays("gravity", crs=systems.pop(), **joined)
+    return Survey.from_arrays("gravity", crs=common_crs([crs for _, crs in parts]), **joined)
 
 
 def _read_stations(table: Table) -> tuple[dict[str, np.ndarray], str | None]:

@@ -1,15 +1,17 @@
 """Models and topography from the files that users have."""
 
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
+from geoinv.data.layers import layered_model
 from geoinv.data.mesh import AXES, Mesh
 from geoinv.data.netcdf import is_netcdf
 from geoinv.data.result import Result, load
-from geoinv.messages import InputError
+from geoinv.messages import InputError, about
 from geoinv.readers import ubc
 from geoinv.readers.layout import is_zip
 from geoinv.readers.options import ReadOptions
@@ -17,7 +19,14 @@ from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
 from geoinv.readers.table import Role, Table
 from geoinv.readers.text import read_text, to_number
 
-_CELL_ROLES = {**POSITION_ROLES, "density_contrast": Role("density", ("density", "rho"))}
+_CELL_ROLES = {
+    **POSITION_ROLES,
+    "density_contrast": Role("density", ("density", "rho")),
+    "resistivity": Role(None, ()),
+    "conductivity": Role("conductivity", ()),
+    "top": Role("length", ()),
+    "depth": Role("length", ()),
+}
 _MAX_CELLS = 200_000_000
 
 
@@ -35,7 +44,9 @@ def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
             raise InputError(f"{path}: a survey that holds no model. Give a result, or a synthetic survey.")
         return model
     if is_zip(path) or not _is_single_column(path):
-        return _read_cells(Table(path, _CELL_ROLES, ReadOptions()), mesh)
+        table = Table(path, _CELL_ROLES, ReadOptions())
+        layered = [name for name in ("resistivity", "conductivity") if table.find(name) is not None]
+        return _read_layers(table, layered[0]) if layered else _read_cells(table, mesh)
     if mesh is None:
         beside = next((p for p in map(path.with_suffix, (".msh", ".mesh")) if p.exists()), None)
         if beside is None:
@@ -47,6 +58,19 @@ def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
 def _is_single_column(path: Path) -> bool:
     last = read_text(path).strip().rpartition("\n")[2].strip()
     return last.lower() == "nan" or to_number(last.replace(",", ".")) is not None
+
+
+def _read_layers(table: Table, name: str) -> xr.DataArray:
+    """Rows run down each station in turn. Without a `top` column, the first layer's depth tells tops from centres."""
+    values, depths = table.values(name), table.values("depth" if table.find("top") is None else "top")
+    count = int(np.argmax(np.append(np.diff(depths) <= 0, True))) + 1
+    tops = depths[:count]
+    if depths.size % count or not (depths.reshape(-1, count) == tops).all():
+        raise InputError(f"{table.path}: every station must list the same depths, from the top down.")
+    if tops[0] != 0:  # each centre is as far below its layer's top as above the next
+        tops = np.array(list(accumulate(tops[:-1], lambda top, centre: 2 * centre - top, initial=0.0)))
+    with about(table.path):
+        return layered_model(name, tops[1:], values.reshape(-1, count))
 
 
 def _read_cells(table: Table, mesh: Mesh | None) -> xr.DataArray:

@@ -1,6 +1,6 @@
 """What a user can tell the readers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -12,3 +12,15 @@ class ReadOptions:
     units: Mapping[str, str] = field(default_factory=dict)
     crs: str | None = None
     decimal: str | None = None
+    instrument: str | None = None
+    height: float | None = None
+    frequency: float | None = None
+    spacings: Sequence[float] = ()
+    orientations: Sequence[str] = ()
+    calibration: str | None = None
+    merge_distance: float | None = None
+
+    def beyond(self, own: Sequence[str]) -> list[str]:
+        """The options that are set, other than a kind's `own` and those that every kind has."""
+        common = ("columns", "units", "crs", "decimal")
+        return [name for name, value in vars(self).items() if name not in (*common, *own) and value not in (None, ())]

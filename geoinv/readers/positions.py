@@ -1,12 +1,16 @@
 """Station positions from a table, projected to metres where they are geographic."""
 
+import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.messages import InputError, about, warn
+from geoinv.messages import InputError, about, listed, warn
+from geoinv.readers.layout import MISSING
 from geoinv.readers.table import Role, Table
+from geoinv.readers.text import to_number
 
 if TYPE_CHECKING:
     import pyproj
@@ -24,6 +28,27 @@ POSITION_ROLES = {
     "latitude": Role("angle", ("lat",)),
     "name": Role(None, ("station", "stationname", "stationid", "stn", "site"), ("id", "point")),
 }
+
+
+def to_degrees(text: str) -> float | None:
+    """An angle written as -22.37, -22:22:14.9, 22°22'14.9"S, or as GPS writes degrees and minutes: 2222.248S."""
+    found = re.fullmatch(r"([+-]?)([0-9][^NSEW]*?)\s*([NSEW]?)", text.strip().upper().replace(",", "."))
+    if not found:
+        return to_number(text.strip())
+    sign, digits, side = found.groups()
+    packed = re.fullmatch(r"([0-9]{2,3})([0-5][0-9]\.[0-9]*)", digits) if side else None
+    words = packed.groups() if packed else re.split(r"[:°'\"\s]+", digits.rstrip("°'\""))
+    parts = [number for word in words if (number := to_number(word)) is not None]
+    if len(parts) != len(words) or len(parts) > 3:
+        return None
+    return (-1 if sign == "-" or side in ("S", "W") else 1) * sum(part / 60**power for power, part in enumerate(parts))
+
+
+def common_crs(systems: Sequence[str | None]) -> str | None:
+    """The one system that several files share."""
+    if len(set(systems)) > 1:
+        raise InputError(f"The files come out in different systems ({listed(set(systems))}). Choose one with --crs.")
+    return systems[0]
 
 
 def parse_crs(crs: str) -> "pyproj.CRS":
@@ -53,7 +78,7 @@ def project(longitude: Floats, latitude: Floats, crs: str | None) -> tuple[Float
     target = _metric(given) if given.is_projected else _local_system(longitude, latitude)
     source = given if given.is_geographic else pyproj.CRS("EPSG:4326")
     easting, northing = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(longitude, latitude)
-    known = np.isfinite(longitude + latitude)
+    known = np.isfinite(easting + northing)
     return np.where(known, easting, np.nan), np.where(known, northing, np.nan), target.to_string()
 
 
@@ -82,7 +107,9 @@ def horizontal_positions(table: Table) -> tuple[dict[str, Floats], str | None]:
     crs = table.options.crs
     given = parse_crs(crs) if crs else None
     if "longitude" in table.assigned or (table.find("easting") is None and table.find("longitude") is not None):
-        longitude, latitude = table.values("longitude"), table.values("latitude")
+        longitude, latitude = _angles(table, "longitude"), _angles(table, "latitude")
+        unfixed = (longitude == 0) & (latitude == 0)  # what a GPS logs before it has a fix
+        longitude[unfixed] = latitude[unfixed] = np.nan
     elif given is not None and given.is_geographic:
         longitude, latitude = (table.numbers(table.require(axis)) for axis in ("easting", "northing"))
     else:
@@ -96,6 +123,17 @@ def horizontal_positions(table: Table) -> tuple[dict[str, Floats], str | None]:
     with about(table.path):
         easting, northing, crs = project(longitude, latitude, crs)
     return {"easting": easting, "northing": northing, "longitude": longitude, "latitude": latitude}, crs
+
+
+def _angles(table: Table, role: str) -> Floats:
+    texts = table.text(table.require(role))
+    if not any(re.search(r"[:°]|[0-9] ?[NSEW]$", text) for text in texts):
+        return table.values(role)
+    angles = [np.nan if text.lower() in MISSING else to_degrees(text) for text in texts]
+    if None in angles:
+        row = angles.index(None)
+        raise InputError(f"{table.path}, line {table.lines[row]}: '{texts[row][:40]}' is not a {role}.")
+    return np.array(angles, dtype=float)
 
 
 def _warn_if_degrees(table: Table, easting: Floats, northing: Floats) -> None:

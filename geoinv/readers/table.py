@@ -126,9 +126,7 @@ class Table:
         Their unit is that of `--unit`, else that of the header, else `unit`, else ours already.
         """
         index = self.require(role) if index is None else index
-        values = self.numbers(index)
-        if self.roles[role].has_dummies:
-            values[np.isin(values, _DUMMIES)] = np.nan
+        values = self.numbers(index, self.roles[role].has_dummies)
         quantity = self.roles[role].quantity
         unit = self.stated_unit(role, index) or unit
         if quantity is None or unit is None:
@@ -141,8 +139,8 @@ class Table:
         in_header = split_unit(self.header[index])[1] if index < len(self.header) else None
         return self.options.units.get(role, in_header)
 
-    def numbers(self, index: int) -> Floats:
-        """A column as written, NaN where missing."""
+    def numbers(self, index: int, has_dummies: bool = False) -> Floats:
+        """A column as written, NaN where missing. With `has_dummies`, -999 and its kin are missing too."""
         values = np.full(len(self.rows), np.nan)
         for position, row in enumerate(self.rows):
             if len(row.fields) <= index < self.width:
@@ -157,7 +155,7 @@ class Table:
                     "Correct it, or write NaN if the value is missing."
                 )
             values[position] = number if abs(number) < _HUGE else np.nan
-        return values
+        return np.where(np.isin(values, _DUMMIES), np.nan, values) if has_dummies else values
 
     def complete_rows(self, columns: Mapping[str, Floats]) -> Mask:
         """The rows that have all of these values. The others are counted in a warning."""

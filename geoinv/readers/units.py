@@ -13,6 +13,10 @@ FACTORS: dict[str, dict[str, float]] = {
     "angle": {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi},
     "gravity": {"mGal": 1.0, "uGal": 1e-3, "Gal": 1e3, "gu": 0.1, "um/s2": 0.1, "nm/s2": 1e-4, "m/s2": 1e5},
     "density": {"kg/m3": 1.0, "g/cm3": 1e3},
+    "conductivity": {"S/m": 1.0, "mS/m": 1e-3, "dS/m": 0.1, "uS/cm": 1e-4, "mS/cm": 0.1},
+    "ratio": {"ratio": 1.0, "ppt": 1e-3, "ppm": 1e-6},
+    "frequency": {"Hz": 1.0, "kHz": 1e3},
+    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
 }
 
 _SPELLINGS = {
@@ -22,6 +26,8 @@ _SPELLINGS = {
     r"^(ftus|usfeet)$": "usft",
     r"^(degrees?(east|north|e|n)?|°|dd|decimaldegrees?)$": "deg",
     r"^radians?$": "rad",
+    r"sec(ond)?s?$": "s",
+    r"^nano": "n",
     r"^milli": "m",
     r"^micro": "u",
     r"gals$": "gal",
@@ -34,7 +40,7 @@ def _canonical(unit: str) -> str:
     text = re.sub(r"[\s^*._·-]", "", text)
     for spelling, short in _SPELLINGS.items():
         text = re.sub(spelling, short, text)
-    return text.replace("/", "")
+    return text.replace("/", "") if text.endswith("s2") else text
 
 
 def find_factor(unit: str, quantity: str) -> float | None:

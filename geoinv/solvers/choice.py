@@ -16,9 +16,8 @@ def choose(spectrum: Spectrum, request: Request) -> tuple[Choice, Choice]:
     A weight that is imposed, or that follows from a stated noise level, says nothing about the
     noise. So the estimate comes from GCV, unless the rule is REML, which has its own.
     """
-    fixed = request.beta is not None
     choice = Choice(request.beta) if request.beta else rules.RULES[request.rule](spectrum, request.noise)
-    return choice, choice if request.rule in ("gcv", "reml") and not fixed else rules.gcv(spectrum)
+    return choice, choice if request.rule in ("gcv", "reml") else rules.gcv(spectrum)
 
 
 def judge(choice: Choice, request: Request, noise: float) -> tuple[bool, str]:

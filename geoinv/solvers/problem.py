@@ -1,10 +1,11 @@
 """What a solver is given, and what it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from geoinv.arrays import Floats
+from geoinv.arrays import Floats, Integers, Mask
 from geoinv.solvers.regularization import Regularization
 
 
@@ -15,6 +16,7 @@ class LinearProblem:
     A is `matrix`, b is `data` and x0 is `reference`. The errors e are `relative_errors`, scaled so
     that a typical datum has 1; a noise level is then that of a typical datum. The columns of Z,
     `unpenalized`, are effects such as a regional trend, whose sizes c are not regularized.
+    `stated_noise` is the error that the survey states for a typical datum.
     """
 
     matrix: Floats
@@ -23,11 +25,40 @@ class LinearProblem:
     regularization: Regularization
     reference: Floats
     unpenalized: Floats | None = None
+    stated_noise: float | None = None
+
+
+@dataclass(frozen=True)
+class Ties:
+    """Neighbouring soundings. A squared difference is weighed by the pair's strength times the layer's."""
+
+    pairs: Integers
+    strengths: Floats
+    layer_strengths: Floats
+
+
+@dataclass(frozen=True)
+class SoundingProblem:
+    """Many small nonlinear problems of one shape, with one row of each array for each sounding.
+
+    `evaluate(models, which)` gives the data and the Jacobians of the soundings `which`. `weights` are
+    one over the relative errors, and zero for a missing datum. `penalty` is W'W. With `pooled`, the
+    soundings share one weight and one noise level, as they must when each has only a few data.
+    """
+
+    evaluate: Callable[[Floats, Integers], tuple[Floats, Floats]]
+    data: Floats
+    weights: Floats
+    penalty: Floats
+    reference: Floats
+    stated_noise: Floats | None = None
+    pooled: bool = False
+    ties: Ties | None = None
 
 
 @dataclass(frozen=True)
 class Request:
-    """How to choose the weight: by a rule, or fixed at `beta`. `noise` is a known noise level."""
+    """How to choose the weight: by a rule, or fixed at `beta`. `noise` overrides the stated noise."""
 
     rule: str = "gcv"
     beta: float | None = None
@@ -49,3 +80,17 @@ class Solution:
     leave_one_out: float | None = None
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
     curve: dict[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class SoundingSolution(Solution):
+    """A solution with a row for each sounding. Its `beta` and `noise` are medians.
+
+    `sensitivity` is each layer's summed effect on the data, in units of the noise.
+    """
+
+    betas: Floats
+    noises: Floats
+    each_converged: Mask
+    outliers: Mask
+    sensitivity: Floats

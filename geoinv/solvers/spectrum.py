@@ -61,7 +61,7 @@ class Spectrum:
         return guarded_gcv(self.misfit(beta), self.degrees_of_freedom(beta), self.n_data)
 
 
-def guarded_gcv(misfit: float | Floats, degrees_of_freedom: float | Floats, n_data: int) -> Floats:
+def guarded_gcv(misfit: float | Floats, degrees_of_freedom: float | Floats, n_data: int | Floats) -> Floats:
     """N |r|^2 / (N - 1.4 tr H)^2, in squared data units; infinite once the guard has used up the data."""
     unspent = n_data - GUARD * np.asarray(degrees_of_freedom)
     return np.divide(n_data * misfit, unspent**2, out=np.full(unspent.shape, np.inf), where=unspent > 0)

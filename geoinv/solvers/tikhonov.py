@@ -4,6 +4,8 @@ One eigendecomposition of K = A C A' gives the model, the influence matrix and t
 residuals for every beta, so the weight is chosen exactly and at no further cost.
 """
 
+import dataclasses
+
 import numpy as np
 import scipy.linalg
 
@@ -23,6 +25,7 @@ _EFFICIENT_WIDTH = 3000  # columns for each update of K
 def solve(problem: LinearProblem, request: Request, progress: Progress = silent) -> Solution:
     """The exact minimizer at the weight that the request's rule chooses."""
     matrix, errors = problem.matrix, problem.relative_errors
+    request = dataclasses.replace(request, noise=request.noise or problem.stated_noise)
     start = _times(matrix, problem.reference) if problem.reference.any() else np.zeros(errors.size)
     data = (problem.data - start) / errors
     effects = np.empty((errors.size, 0)) if problem.unpenalized is None else problem.unpenalized

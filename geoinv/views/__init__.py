@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pyvista
     from matplotlib.figure import Figure
 
-KINDS = {"gravity": "geoinv.views.gravity"}
+KINDS = {"gravity": "geoinv.views.gravity", "mt": "geoinv.views.soundings.mt", "fdem": "geoinv.views.soundings.fdem"}
 
 
 def of(kind: str) -> ModuleType:

@@ -1,6 +1,6 @@
 """The curves from which the regularization weight was chosen."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,26 +15,31 @@ def draw_curves(figure: "Figure", result: Result) -> None:
     """The GCV curve and the L-curve, with the chosen weight on both."""
     figure.set_size_inches(10, 3.8)
     left, right = figure.subplots(1, 2)
-    beta, gcv, misfit, norm = (result[f"curve_{name}"].values for name in ("beta", "gcv", "misfit", "model_norm"))
-    score, residual, size = np.sqrt(gcv), np.sqrt(misfit / result.survey.n_data), np.sqrt(norm)
-    chosen = result.beta or beta[0]
-    # The score runs to infinity at the guard, which would flatten the minimum out of sight.
-    shown = score <= 1.5 * score[0]
+    curves = (np.atleast_2d(result[f"curve_{name}"].values) for name in ("beta", "gcv", "misfit", "model_norm"))
+    searches = list(zip(*curves, strict=True))
+    weights, counts = [result.beta or np.nan], [result.residual.count().item()]
+    if len(searches) > 1:  # a weight for each sounding
+        solved = np.isfinite(result["station_beta"].values)
+        weights = list(result["station_beta"].values[solved])
+        counts = list(np.isfinite(result.residual.values[solved]).sum(axis=(1, 2)))
+    look: dict[str, Any] = {"color": "C0", "linewidth": 1.5 if len(searches) == 1 else 0.7}
 
-    left.loglog(beta[shown], score[shown])
-    left.axvline(chosen, color="C3", linestyle="--", label=f"weight used, {chosen:.3g}")
-    left.set(
-        xlabel="Regularization weight β",
-        ylabel=f"Root of GCV score ({result.noise_unit})",
-        title="Guarded GCV",
-    )
-    left.legend()
-
-    near = (beta > 1e-4 * chosen) & (beta < 1e4 * chosen) & (residual < 0.95 * residual[0])
-    near = near if near.sum() > 1 else np.ones_like(near)
-    point = (np.interp(np.log(chosen), np.log(beta[::-1]), values[::-1]) for values in (residual, size))
-    right.loglog(residual[near], size[near])
-    right.plot(*point, "o", color="C3")
+    for (beta, gcv, misfit, norm), chosen, count in zip(searches, weights, counts, strict=True):
+        score, residual, size = np.sqrt(gcv), np.sqrt(misfit / count), np.sqrt(norm)
+        tried = np.isfinite(beta)
+        # The score runs to infinity at the guard, which would flatten the minimum out of sight.
+        shown = np.isfinite(score) & (score <= 1.5 * max(score[0], 2 * np.nanmin(score)))
+        near = tried & (np.abs(np.log10(beta / chosen)) < 4) & (residual < 0.95 * residual[0])
+        near = near if near.sum() > 1 else tried
+        at_score, at_residual, at_size = (
+            np.interp(np.log(chosen), np.log(beta[tried][::-1]), values[tried][::-1])
+            for values in (score, residual, size)
+        )
+        left.loglog(beta[shown], score[shown], **look)
+        right.loglog(residual[near], size[near], **look)
+        left.plot(chosen, at_score, "o", color="C3", markersize=5)
+        right.plot(at_residual, at_size, "o", color="C3", markersize=5)
+    left.set(xlabel="Regularization weight β", ylabel=f"Root of GCV score ({result.noise_unit})", title="Guarded GCV")
     right.set(xlabel=f"RMS residual ({result.noise_unit})", ylabel="Model norm", title="L-curve")
     for axes in (left, right):
         axes.grid(alpha=0.3)
@@ -45,6 +50,6 @@ def draw_curves(figure: "Figure", result: Result) -> None:
 CURVES = Picture(
     "Choice of the weight",
     "The GCV score estimates how well the model predicts data that it has not seen. To the right of its "
-    "minimum the model is too smooth; to the left it fits noise.",
+    "minimum the model is too smooth; to the left it fits noise. Red marks the weight used.",
     draw_curves,
 )

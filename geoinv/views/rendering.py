@@ -45,7 +45,7 @@ def scene(stored: Stored, threshold: float | None, off_screen: bool) -> "pyvista
     plotter = pyvista.Plotter(
         off_screen=off_screen,
         shape=(1, panels),
-        window_size=[panels * width, height],
+        window_size=[panels * width if panels > 1 else 1100, height],
         border=False,
         title="geoinv",
     )

@@ -38,7 +38,7 @@ def report(result: Result, path: PathLike, *, progress: Progress = silent) -> Pa
         loader=jinja2.PackageLoader("geoinv.views"), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = environment.get_template("report.html").render(
-        kind=result.kind,
+        kind=result.kind.capitalize() if result.kind in ("gravity", "crosshole") else result.kind.upper(),
         summary=summary(result),
         warnings=result.warnings,
         sections=[(title, caption, base64.b64encode(png).decode()) for title, caption, png in sections],

@@ -15,10 +15,10 @@ PANEL_SIZE = (780, 700)
 _AXIS_NAMES = ("Easting", "Northing", "Elevation")
 
 
-def box_around(points: Floats) -> Floats:
-    """The lowest and the highest corner of a box that holds the points and is not flat."""
+def box_around(points: Floats, flattest: tuple[float, float, float] = (1 / 8, 1 / 8, 1 / 8)) -> Floats:
+    """The lowest and highest corner of a box around the points. No side is under its share of the longest."""
     low, high = points.min(axis=0), points.max(axis=0)
-    shortfall = np.maximum((float((high - low).max()) or 1.0) / 8 - (high - low), 0)
+    shortfall = np.maximum((float((high - low).max()) or 1.0) * np.array(flattest) - (high - low), 0)
     return np.array([low - shortfall / 2, high + shortfall / 2])
 
 
@@ -38,17 +38,27 @@ def colour_bar(title: str) -> dict[str, Any]:
     }
 
 
-def frame(plotter: "pyvista.Plotter", box: Floats, origin: Floats, title: str) -> None:
+def frame(
+    plotter: "pyvista.Plotter",
+    box: Floats,
+    origin: Floats,
+    title: str,
+    exaggeration: float = 1.0,
+    as_depth: bool = False,
+    names: tuple[str, str, str] = _AXIS_NAMES,
+) -> None:
     """Rule the floor and the far walls of the box, label them with round coordinates, and aim the camera.
 
-    The scene is drawn about `origin`, because single precision cannot hold UTM coordinates.
+    The scene is drawn about `origin`, because single precision cannot hold UTM coordinates. Its heights
+    are multiplied by `exaggeration`, and `as_depth` labels them downward.
     """
     import pyvista
     from matplotlib.ticker import MaxNLocator
 
-    low, high = box - origin
+    stretch = np.array([1, 1, exaggeration])
+    low, high = (box - origin) * stretch
     size = float((high - low).max())
-    unit = LengthUnit.for_extent(size)
+    across, down = LengthUnit.for_extent(size), LengthUnit.for_extent(size / exaggeration)
     # Seen from the south-east: each axis has the near edge that carries its labels, the way out from
     # that edge, and a path over the floor or the far walls for its grid lines.
     (west, south, floor), (east, north, top) = low, high
@@ -60,17 +70,18 @@ def frame(plotter: "pyvista.Plotter", box: Floats, origin: Floats, title: str) -
     lines, places, texts = [], [], []
     for axis, (path, outward) in enumerate(layouts):
         along, away = np.eye(3)[axis], size * np.array(outward)
-        count = int(np.clip(6 * (high - low)[axis] / size, 2, 5))
-        ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(*box[:, axis]))
+        is_depth, unit = as_depth and axis == 2, down if axis == 2 else across
+        count = int(np.clip(6 * (high - low)[axis] / size, 1 if axis < 2 else 3, 5))
+        ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(*box[:, axis]))
         for tick in ticks[(box[0, axis] <= ticks) & (ticks <= box[1, axis])]:
-            corners = np.array(path) + along * (tick - origin[axis])
+            corners = np.array(path) + along * (tick - origin[axis]) * stretch
             lines.append(pyvista.lines_from_points(corners))
             places.append(corners[0] + 0.06 * away)
-            texts.append(f"{tick / unit.metres + 0:.10g}")
+            texts.append(f"{(-tick if is_depth else tick) / unit.metres + 0:.10g}")
         # The vertical axis is named above its top, where long tick labels cannot reach.
         middle = path[0] + along * (low + high)[axis] / 2 + 0.2 * away
         places.append(middle if axis < 2 else np.array([west, south, top + 0.1 * size]) + 0.05 * away)
-        texts.append(f"{_AXIS_NAMES[axis]} ({unit.name})")
+        texts.append(f"{'Depth' if is_depth else names[axis]} ({unit.name})")
     plotter.add_mesh(pyvista.merge(lines), color="lightgrey", lighting=False, name="grid")
     plotter.add_mesh(pyvista.Box(np.array([low, high]).T.ravel()).outline(), color="grey", name="box")
     for index, (place, text) in enumerate(zip(places, texts, strict=True)):
@@ -87,7 +98,7 @@ def frame(plotter: "pyvista.Plotter", box: Floats, origin: Floats, title: str) -
     plotter.reset_camera_clipping_range()
 
 
-def frame_axes(figure: "Figure", box: Floats) -> tuple[Any, LengthUnit]:
+def frame_axes(figure: "Figure", box: Floats, exaggeration: float = 1.0) -> tuple[Any, LengthUnit]:
     """Matplotlib's 3-D axes around the box, to scale, and the unit that they use."""
     figure.set_size_inches(11, 7)
     axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
@@ -95,7 +106,7 @@ def frame_axes(figure: "Figure", box: Floats) -> tuple[Any, LengthUnit]:
     for axis, name, limits in zip("xyz", _AXIS_NAMES, box.T / unit.metres, strict=True):
         axes.set(**{f"{axis}lim": limits})
         getattr(axes, f"set_{axis}label")(f"{name} ({unit.name})", labelpad=12)
-    axes.set_box_aspect(np.ptp(box, axis=0), zoom=0.9)
+    axes.set_box_aspect(np.ptp(box, axis=0) * [1, 1, exaggeration], zoom=0.9)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=4)
     axes.view_init(elev=23, azim=-60)

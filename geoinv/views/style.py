@@ -52,14 +52,42 @@ def label(variable: xr.DataArray, plain: bool = False) -> str:
     return f"{str(variable.name).replace('_', ' ').capitalize()} ({units})"
 
 
+def literal(text: object) -> str:
+    """A user's text, kept from being read as Matplotlib's mathematics or as a hidden label."""
+    printable = "".join(character if character.isprintable() else " " for character in str(text))
+    return printable.replace("$", r"\$").lstrip("_")[:30]
+
+
+def map_panels(figure: "Figure", points: Floats, count: int) -> list["Axes"]:
+    """Size the figure for `count` maps of these points, up to three abreast, and return their axes."""
+    width, height = np.ptp(points[:, :2], axis=0)
+    columns = min(count, 3)
+    rows, side = -(-count // columns), 3.8 if count > 1 else 6.5
+    figure.set_size_inches(
+        side * columns + 0.6, 0.6 + rows * (0.8 + 0.8 * side * np.clip(height / (width or 1), 0.4, 1.4))
+    )
+    return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def dot_map(axes: "Axes", points: Floats, values: Floats, **colours: Any) -> Any:
+    """Draw a value at each point, to scale, with labelled axes."""
+    unit = LengthUnit.for_extent(float(np.ptp(points[:, :2], axis=0).max()))
+    area = float(np.clip(19_000 / len(points), 4, 45))
+    east, north = points[:, :2].T / unit.metres
+    dots = axes.scatter(east, north, area, values, edgecolors="0.3", linewidths=area / 150 * (area > 10), **colours)
+    axes.set_adjustable("datalim")
+    unit.label_axes(axes, "Easting", "Northing")
+    return dots
+
+
 def plain_log_ticks(axis: "Axis") -> None:
     """Label a logarithmic axis 0.5, 1, 2 in place of powers of ten, as densely as its range allows."""
     from matplotlib import ticker
 
     low, high = sorted(axis.get_view_interval())
-    steps = (1.0, 2.0, 5.0) if high < 300 * low else (1.0,)
+    steps = (1.0, 2.0, 5.0) if high < 100 * low else (1.0,)
     axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else ticker.MaxNLocator(4))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: rounded(value, 4)))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

@@ -1,5 +1,7 @@
 """A survey or a result in a few plain lines, for the terminal and the report."""
 
+import math
+
 from geoinv import views
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
@@ -32,17 +34,24 @@ def summary(stored: Survey | Result) -> list[tuple[str, str]]:
 
 def _describe_fit(result: Result) -> list[tuple[str, str]]:
     facts, unit = result.info(), result.noise_unit
-    noise = f"{rounded(result.noise, 2)} {unit}, estimated from the data"
+    if result.kind == "mt":
+        unit = "in ln|Z|"
+    noise = f"{rounded(result.noise, 2)} {unit}"
+    if result.kind == "mt":
+        noise += (
+            f" ({rounded(200 * result.noise, 2)} % in resistivity, {rounded(math.degrees(result.noise), 2)} degrees)"
+        )
+    noise += ", estimated from the data"
     if (scale := result.noise_scale) is not None:
         noise += f"; {rounded(scale, 2)} times the stated errors"
         if scale > 2:
-            noise += " (it includes whatever varies too quickly for the model to follow)"
+            noise += " (it includes whatever a smooth model cannot explain)"
     method = facts["method"]
     if result.beta is not None:
         method += f", weight {result.beta:.4g} {_RULE_NAMES.get(facts['rule'], '')}"
     fit = []
     if facts["degrees_of_freedom"] is not None:
-        fit.append(f"the model spends {facts['degrees_of_freedom']:,.0f} of {facts['n_data']:,} degrees of freedom")
+        fit.append(f"spends {facts['degrees_of_freedom']:,.0f} of {int(result.residual.count()):,} degrees of freedom")
     if facts["leave_one_out"] is not None:
         fit.append(f"a datum left out is predicted to {rounded(facts['leave_one_out'], 2)} {unit} RMS")
     outcome = "converged" if result.converged else f"NOT converged: {result.dataset.attrs['reason']}"

@@ -8,11 +8,12 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.mesh import Mesh
+from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
 from geoinv.physics.gravity import checks, meshing, operator
 from geoinv.physics.gravity.ground import Surface, station_spacing
-from geoinv.physics.plan import check_memory, like, relative_errors
+from geoinv.physics.plan import check_memory, like, noise_scale, relative_errors, variable
 from geoinv.solvers.problem import LinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
@@ -58,7 +59,7 @@ class Plan:
         self._stations = stations = survey.positions()[self._measured]
         checks.check_data(stations, self._data, self._measured.size, _REGIONAL_TERMS[options.regional])
         std = survey["std"].values[self._measured] if "std" in survey else None
-        self._errors, self.stated_noise = relative_errors(std, self._data.size)
+        self._errors, self._stated_noise = relative_errors(std, self._data.size)
 
         self._station_surface = ground = Surface(stations)
         if options.topography is not None:
@@ -108,7 +109,9 @@ class Plan:
         scale = np.where(self._is_rock, self._depth_scale() if by_depth else self._sensitivity_scale(matrix), 0)
         regularization = Regularization(self.mesh.widths[::-1], [self._smoothing or 0] * 3, scale / scale.max())
         trend = self._trend(self._stations)
-        return LinearProblem(matrix, self._data, self._errors, regularization, self._reference.ravel(), trend)
+        return LinearProblem(
+            matrix, self._data, self._errors, regularization, self._reference.ravel(), trend, self._stated_noise
+        )
 
     def _depth_scale(self) -> Floats:
         """How much larger a contrast may be in each cell, to make up for its distance from the stations."""
@@ -141,7 +144,7 @@ class Plan:
             :, : _REGIONAL_TERMS[self.options.regional]
         ]
 
-    def products(self, solution: Solution) -> xr.Dataset:
+    def products(self, solution: Solution) -> Products:
         """The model with NaN in the air, the ground, and the fit at every station."""
         observed, stations = self.survey["gravity"], self.survey.positions()
         model = self._labelled(solution.model)
@@ -151,23 +154,19 @@ class Plan:
         if not self._measured.all():
             predicted[~self._measured] += operator.gravity(stations[~self._measured], model)
         checks.check_model(model.values)
-        products = xr.Dataset(
-            {
-                "density_contrast": model,
-                "ground": (("y", "x"), self._ground, {"units": "m", "long_name": "elevation of the ground"}),
-                "predicted": like(observed, predicted, "predicted gravity"),
-                "residual": like(observed, observed.values - predicted, "observed less predicted gravity"),
-            },
-            attrs={"model": "density_contrast"},
-        )
+        variables = {
+            "ground": variable(("y", "x"), self._ground, "m", "elevation of the ground"),
+            "predicted": like(observed, predicted, "predicted gravity"),
+            "residual": like(observed, observed.values - predicted, "observed less predicted gravity"),
+        }
         if solution.coefficients.size:
-            products["regional"] = like(observed, regional, "regional field, part of the predicted gravity")
+            variables["regional"] = like(observed, regional, "regional field, part of the predicted gravity")
         if self.options.topography is not None:
-            labels = {"units": "m", "long_name": "easting, northing and upward of the given topography"}
-            products["topography"] = (("topography_point", "direction"), self.options.topography, labels)
+            meaning = "easting, northing and upward of the given topography"
+            variables["topography"] = variable(("topography_point", "direction"), self.options.topography, "m", meaning)
         if isinstance(self.options.reference, xr.DataArray):
-            products["reference"] = self._labelled(self._reference).assign_attrs(long_name="reference model")
-        return products
+            variables["reference"] = like(model, self._labelled(self._reference).values, "reference model")
+        return Products(model, variables, {"noise_scale": noise_scale(solution.noise, self._stated_noise)})
 
     def _labelled(self, values: Floats) -> xr.DataArray:
         return self.mesh.model("density_contrast", np.where(self._is_rock, values.reshape(self.mesh.shape), np.nan))

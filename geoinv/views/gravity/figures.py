@@ -18,8 +18,6 @@ def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
     """Observed gravity at the stations; for a result, the predicted gravity and the residual too."""
     survey = stored.survey if isinstance(stored, Result) else stored
     stations = survey.positions()
-    width, height = np.ptp(stations[:, :2], axis=0)
-    unit = style.LengthUnit.for_extent(max(width, height))
     observed = stored["gravity"].values
     data_colours = {"cmap": style.RISING_COLOURS, "vmin": np.nanmin(observed), "vmax": np.nanmax(observed)}
     maps: list[tuple[str, np.ndarray, dict[str, Any]]] = [("Observed", observed, data_colours)]
@@ -33,14 +31,9 @@ def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
                 {"cmap": style.SIGNED_COLOURS, "vmin": -limit, "vmax": limit},
             ),
         ]
-    side = 4 if len(maps) > 1 else 6.5
-    figure.set_size_inches(side * len(maps), 1.4 + 0.8 * side * np.clip(height / max(width, 1e-9), 0.4, 1.4))
-    area = float(np.clip(1200 * side**2 / len(stations), 2, 45))
-    for axes, (title, values, colours) in zip(figure.subplots(1, len(maps), squeeze=False)[0], maps, strict=True):
-        east, north = stations[:, :2].T / unit.metres
-        dots = axes.scatter(east, north, area, values, edgecolors="0.3", linewidths=area / 150, **colours)
-        axes.set(title=title, adjustable="datalim")
-        unit.label_axes(axes, "Easting", "Northing")
+    for axes, (title, values, colours) in zip(style.map_panels(figure, stations, len(maps)), maps, strict=True):
+        dots = style.dot_map(axes, stations, values, **colours)
+        axes.set_title(title)
         ends = "both" if title == "Residual" else "neither"
         figure.colorbar(dots, label=f"{title} gravity (mGal)", location="bottom", shrink=0.85, extend=ends)
 

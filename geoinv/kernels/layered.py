@@ -1,0 +1,150 @@
+"""Electromagnetic induction in a layered earth, for plane waves (MT) and for small coils (FDEM).
+
+Both rest on one recursion (Wait, 1982). With u^2 = lambda^2 + i w mu0 sigma in a layer of
+thickness h, and T = tanh(u h) / u, the admittance at its top is (Y + u^2 T) / (1 + Y T), where Y is
+that at its base. In the half-space below, Y = u. Time dependence is exp(+iwt). Layers run from the
+top down, and `thickness` (m) has one entry fewer than `conductivity` (S/m).
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from geoinv.arrays import Complexes, Floats
+from geoinv.kernels.jit import parallel, prange, serial
+
+MU0 = 4e-7 * math.pi
+
+_OPAQUE = 14.0  # nepers one way; what lies deeper changes the response by 1e-12
+
+
+@serial
+def _reciprocal(value: complex) -> complex:
+    scale = 1.0 / (value.real * value.real + value.imag * value.imag)
+    return complex(value.real * scale, -value.imag * scale)
+
+
+@serial
+def _root(square: complex) -> complex:
+    """The square root of a number in the first quadrant."""
+    real = math.sqrt(0.5 * (math.sqrt(square.real * square.real + square.imag * square.imag) + square.real))
+    return complex(real, 0.5 * square.imag / real)
+
+
+@serial
+def _tanh_over_root(square: complex, thickness: float) -> complex:
+    """T. Most layers are thin, and there Lambert's continued fraction needs no root and no exponential."""
+    x = square * (thickness * thickness)
+    if x.real + x.imag < 1.0:
+        numerator = 2027025.0 + x * (270270.0 + x * (6930.0 + x * 36.0))
+        return thickness * numerator * _reciprocal(2027025.0 + x * (945945.0 + x * (51975.0 + x * (630.0 + x))))
+    root = _root(square)
+    decay = cmath.exp(-2.0 * thickness * root)
+    return (1.0 - decay) * _reciprocal((1.0 + decay) * root)
+
+
+@serial
+def _admittance(
+    wavenumber: float, omega: float, conductivity: Floats, thickness: Floats, slope: Complexes, carry: Complexes
+) -> complex:
+    """Y at the surface. Fills `slope` with dY/d(ln conductivity); `carry` is scratch space."""
+    last, attenuation = 0, 0.0
+    while last < thickness.size and attenuation < _OPAQUE:
+        attenuation += thickness[last] * max(wavenumber, math.sqrt(0.5 * omega * MU0 * conductivity[last]))
+        last += 1
+    induction = complex(0.0, omega * MU0 * conductivity[last])
+    admittance = _root(wavenumber * wavenumber + induction)
+    slope[last] = 0.5 * induction * _reciprocal(admittance)
+    slope[last + 1 :] = 0.0
+    for layer in range(last - 1, -1, -1):
+        induction = complex(0.0, omega * MU0 * conductivity[layer])
+        square = wavenumber * wavenumber + induction
+        tanh = _tanh_over_root(square, thickness[layer])
+        sech2 = 1.0 - square * tanh * tanh
+        divisor = _reciprocal(1.0 + admittance * tanh)
+        tanh_slope = 0.5 * (thickness[layer] * sech2 - tanh) * _reciprocal(square)
+        slope[layer] = induction * divisor * (tanh + (square - admittance * admittance) * divisor * tanh_slope)
+        carry[layer] = sech2 * divisor * divisor
+        admittance = (admittance + square * tanh) * divisor
+    reach = complex(1.0, 0.0)
+    for layer in range(last):
+        reach *= carry[layer]
+        slope[layer + 1] *= reach
+    return admittance
+
+
+@serial
+def _plane_wave(frequency: Floats, conductivity: Floats, thickness: Floats, data: Floats, jacobian: Floats) -> None:
+    slope, carry = np.empty(conductivity.size, np.complex128), np.empty(conductivity.size, np.complex128)
+    count = frequency.size
+    for row in range(count):
+        omega = 2.0 * math.pi * frequency[row]
+        inverse = _reciprocal(_admittance(0.0, omega, conductivity, thickness, slope, carry))
+        log_impedance = cmath.log(complex(0.0, omega * MU0) * inverse)
+        data[row], data[count + row] = log_impedance.real, log_impedance.imag
+        for layer in range(conductivity.size):
+            change = slope[layer] * inverse
+            jacobian[row, layer], jacobian[count + row, layer] = change.real, change.imag
+
+
+@parallel
+def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Floats) -> tuple[Floats, Floats]:
+    """ln|Zxy| (Z in ohm) and then its phase (rad), with their derivatives by ln resistivity.
+
+    `frequency` (Hz) is (stations, n) and `log_resistivity` is (stations, layers). The data are
+    (stations, 2n) and the Jacobian (stations, 2n, layers).
+    """
+    stations, count = frequency.shape
+    data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, thickness.size + 1))
+    for station in prange(stations):
+        _plane_wave(frequency[station], np.exp(-log_resistivity[station]), thickness, data[station], jacobian[station])
+    return data, jacobian
+
+
+@serial
+def _coils(
+    wavenumber: Floats,
+    frequency: Floats,
+    weights: Floats,
+    conductivity: Floats,
+    thickness: Floats,
+    data: Floats,
+    jacobian: Floats,
+) -> None:
+    layers, coils = conductivity.size, weights.shape[2]
+    slope, carry = np.empty(layers, np.complex128), np.empty(layers, np.complex128)
+    for band in range(frequency.size):
+        for sample in range(wavenumber.size):
+            lam = wavenumber[sample]
+            admittance = _admittance(lam, 2.0 * math.pi * frequency[band], conductivity, thickness, slope, carry)
+            divisor = _reciprocal(lam + admittance)
+            reflection, factor = (lam - admittance) * divisor, -2.0 * lam * divisor * divisor
+            for layer in range(layers):
+                slope[layer] *= factor
+            for coil in range(coils):
+                weight = weights[band, sample, coil]
+                if weight == 0.0:
+                    continue
+                data[coil] += weight * reflection.imag
+                data[coils + coil] += weight * reflection.real
+                for layer in range(layers):
+                    jacobian[coil, layer] += weight * slope[layer].imag
+                    jacobian[coils + coil, layer] += weight * slope[layer].real
+
+
+@parallel
+def coil_responses(
+    wavenumber: Floats, frequency: Floats, weights: Floats, log_conductivity: Floats, thickness: Floats
+) -> tuple[Floats, Floats]:
+    """Weighted sums of the reflection coefficient, with their derivatives by ln conductivity.
+
+    `weights` is (frequencies, wavenumbers, coils) and stands for each coil's Hankel transform. The
+    data are (stations, 2 * coils): all the imaginary (quadrature) parts, then all the real parts.
+    """
+    stations, rows = log_conductivity.shape[0], 2 * weights.shape[2]
+    data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, thickness.size + 1))
+    for station in prange(stations):
+        conductivity = np.exp(log_conductivity[station])
+        _coils(wavenumber, frequency, weights, conductivity, thickness, data[station], jacobian[station])
+    return data, jacobian

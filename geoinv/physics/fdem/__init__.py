@@ -1,0 +1,6 @@
+"""Frequency-domain ground conductivity meters over a layered earth."""
+
+from geoinv.physics.fdem.layered import Options, Plan
+from geoinv.physics.fdem.modelling import forward, synthesize
+
+__all__ = ["Options", "Plan", "forward", "synthesize"]

@@ -1,0 +1,170 @@
+"""The inversion of FDEM soundings for log conductivity in fixed layers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoinv.arrays import Floats, Integers
+from geoinv.data.coils import coil_names
+from geoinv.data.result import Products
+from geoinv.data.survey import Survey
+from geoinv.kernels.layered import MU0
+from geoinv.messages import InputError, Progress, check_choice, listed, warn
+from geoinv.physics import soundings
+from geoinv.physics.fdem.coils import Coils
+from geoinv.physics.plan import FEWEST_DATA, noise_scale, variable
+from geoinv.physics.soundings import spread
+from geoinv.solvers.problem import SoundingProblem, SoundingSolution
+
+_MILLI = 1e3  # readings are fitted in mS/m, the unit in which users know their noise
+_LAYERS = 20
+_POOR_FIT = 3  # RMS residual over the survey's noise
+_ADVICE = {
+    "too few data": "They have no reading, and were left out.",
+    "not converged": "No model met the rule. With --rule discrepancy, give a larger --noise.",
+    "poor fit": "No layered earth explains these readings: look for metal, a spike or a sharp lateral change.",
+}
+
+
+@dataclass(frozen=True)
+class Options(soundings.SoundingOptions):
+    """The settings of an FDEM inversion; see `geoinv.invert`."""
+
+    error_floor: float = 0.02
+    response: str = "full"
+    in_phase: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("response", self.response, ("full", "mcneill"))
+        if self.in_phase and self.response == "mcneill":
+            raise InputError("McNeill's model has no in-phase part. Leave out --in-phase, or use --response full.")
+
+
+class Plan:
+    """The readings, their weights, and the layers."""
+
+    methods: tuple[str, ...] = ("gcv-cooling",)
+    noise_unit = "mS/m"
+
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self.survey, self.options, self._coils = survey, options, Coils(survey)
+        readings = _MILLI * survey.observed.values
+        self._usable = np.isfinite(readings).sum(axis=1) > 0
+        self._data = readings = readings[self._usable]
+        errors, self._stated_noise = self._errors(readings)
+        if options.in_phase:
+            if "in_phase" not in survey:
+                raise InputError("--in-phase was given, but the survey has no in-phase readings.")
+            self._data = np.hstack([readings, _MILLI * self._coils.per_field * survey["in_phase"].values[self._usable]])
+            errors = np.tile(errors, 2)
+        present = np.isfinite(self._data * errors)
+        self._typical_error = float(np.median(errors[present]))
+        self._weights = np.where(present, self._typical_error / errors, 0)
+        self._check_enough_data()
+
+        # The uniform ground that would give the typical reading, if induction were weak.
+        per_conductivity = _MILLI * self._coils.mcneill(np.empty(0))(np.zeros((1, 1)))[0]
+        self._uniform = max(float(np.nanmedian(np.abs(readings) / per_conductivity)), 1e-4)
+        self._interfaces = self._layer_interfaces()
+        self._ties = soundings.ties(survey, self._usable, self._interfaces, options)
+        self.settings = vars(options) | {"layers": self._interfaces.size + 1, "depth": float(self._interfaces[-1])}
+
+    def _errors(self, readings: Floats) -> tuple[Floats, float | None]:
+        """Errors grow with the reading but never vanish, because readings pass through zero."""
+        typical = np.nanmedian(np.abs(readings))
+        if not typical > 0:
+            raise InputError("Most of the readings are zero. Check which columns were imported.")
+        size = np.hypot(readings, typical) / np.sqrt(2)
+        stated = _MILLI * self.survey["std"].values[self._usable] if "std" in self.survey else np.array(np.nan)
+        if np.isnan(stated).all():
+            return size, None
+        filled = np.where(np.isnan(stated), size * np.nanmedian(stated / size), stated)
+        return np.maximum(filled, self.options.error_floor * size), float(np.nanmedian(stated))
+
+    def _check_enough_data(self) -> None:
+        counts = np.count_nonzero(self._weights, axis=1)
+        if counts.mean() < 1.5 and not self.options.lateral:
+            raise InputError(
+                "One reading for each station cannot tell noise from ground. Import the other coil orientation "
+                "with it, or tie the stations together with --lateral."
+            )
+        if counts.mean() < 2.5 and not self.options.lateral:
+            warn("With two readings for each station, GCV takes most layering for noise. --lateral does better.")
+        if counts.sum() < FEWEST_DATA:
+            warn(f"With only {counts.sum()} readings, the noise estimate and the weight are rough.")
+
+    def _layer_interfaces(self) -> Floats:
+        """Layers that thicken geometrically, from a fraction of the shortest spacing to twice the longest."""
+        coils = self._coils
+        depth = 2 * coils.spacing.max()
+        if np.ptp(np.log10(coils.frequency)) > 0.5:  # sounding by frequency reaches further
+            skin_depth = 1 / np.sqrt(np.pi * MU0 * self._uniform * coils.frequency.min())
+            depth = max(depth, np.sqrt(skin_depth * coils.spacing.max()))
+        depth = self.options.depth or float(f"{depth:.2g}")
+        offset = min(coils.spacing.min(), depth / 3)
+        return np.geomspace(offset, offset + depth, self.options.layers or _LAYERS)[1:] - offset
+
+    def describe(self) -> dict[str, Any]:
+        """The size of the job."""
+        return soundings.describe(self.survey, self._usable, self._data.shape[1], self._interfaces.size + 1)
+
+    def problem(self, progress: Progress) -> SoundingProblem:
+        """Readings against log conductivity, with one weight and one noise level for the whole survey."""
+        thickness, rows = np.diff(self._interfaces, prepend=0), self._data.shape[1]
+        respond = (self._coils.full if self.options.response == "full" else self._coils.mcneill)(thickness)
+
+        def evaluate(models: Floats, which: Integers) -> tuple[Floats, Floats]:
+            data, jacobian = respond(models)
+            return _MILLI * data[:, :rows], _MILLI * jacobian[:, :rows]
+
+        uniform = np.full(self.survey.n_stations, np.log(self._uniform))
+        return SoundingProblem(
+            evaluate=evaluate,
+            data=np.nan_to_num(self._data),
+            weights=self._weights,
+            penalty=soundings.penalty(thickness.size + 1),
+            reference=soundings.log_reference(self.options.reference, uniform, self._interfaces)[self._usable],
+            stated_noise=None if self._stated_noise is None else np.full(len(self._data), self._typical_error),
+            pooled=True,
+            ties=self._ties,
+        )
+
+    def products(self, solution: SoundingSolution) -> Products:
+        """The model, the fit of every reading, and the flags."""
+        survey, usable, count = self.survey, self._usable, self._coils.spacing.size
+        products = soundings.products(solution, self._usable, "conductivity", self._interfaces, "mS/m")
+        variables = products.variables
+        weighted = np.where(self._weights > 0, (self._data - solution.predicted) * self._weights, np.nan)
+        poor = np.sqrt(np.nanmean(weighted**2, axis=1)) > _POOR_FIT * solution.noise
+        soundings.flag(variables, spread(poor, usable, False), "poor fit")
+        soundings.warn_of_statuses(survey, variables["status"].values, _ADVICE)
+
+        dims, predicted = survey.observed.dims, spread(solution.predicted / _MILLI, usable)
+        residual = survey.observed.values - predicted[:, :count]
+        self._warn_of_offsets(_MILLI * residual, solution.noise)
+        variables |= {
+            "predicted": variable(dims, predicted[:, :count], "S/m", "apparent conductivity of the model"),
+            "residual": variable(dims, residual, "S/m", "observed less predicted"),
+            "outlier": variable(dims, spread(solution.outliers[:, :count], usable, False), "1", "weighted down"),
+        }
+        if self.options.in_phase:
+            in_phase = predicted[:, count:] / self._coils.per_field
+            variables["predicted_in_phase"] = variable(dims, in_phase, "1", "in-phase response of the model")
+        scale = noise_scale(solution.noise, self._stated_noise)
+        products.attrs["noise_scale"] = scale
+        return products
+
+    def _warn_of_offsets(self, residual: Floats, noise: float) -> None:
+        """A coil that is missed the same way at nearly every station is out of calibration."""
+        offsets = []
+        for name, column in zip(coil_names(self.survey), residual.T, strict=True):
+            column = column[np.isfinite(column)]
+            if column.size >= 20 and abs(np.sign(column).mean()) > 0.8 and abs(np.median(column)) > noise / 2:
+                offsets.append(f"{name} by {np.median(column):+.2g}")
+        if offsets:
+            warn(
+                f"Some coils read off in the same way everywhere ({listed(offsets)} mS/m). That suggests a wrong "
+                "height, orientation or calibration, which can put a false layer under every station."
+            )

@@ -1,0 +1,92 @@
+"""The one impedance that a layered earth can explain, taken from the tensor; and the test of that assumption."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoinv.arrays import Complexes, Floats, Mask
+from geoinv.data import impedance
+from geoinv.data.impedance import XX, XY, YX, YY
+from geoinv.data.survey import Survey
+from geoinv.messages import warn
+from geoinv.physics.soundings import name_stations
+
+MODES = ("det", "xy", "yx", "average")
+
+_ELLIPTICITY_LIMIT = 0.1
+_SKEW_LIMIT = np.radians(3)
+
+
+class Sounding(NamedTuple):
+    """Z in the first quadrant, and the stated errors of ln|Z| and of its phase (rad), by station and frequency."""
+
+    z: Complexes
+    size_error: Floats
+    phase_error: Floats
+
+
+def select(survey: Survey, mode: str, azimuth: float | None) -> Sounding:
+    """The impedance of a mode, after turning the axes to `azimuth`. What is missing is NaN."""
+    z = impedance.impedance(survey)
+    std = survey["std"].values if "std" in survey else np.full(z.shape, np.nan)
+    across = np.radians(survey["phase_std"].values) * np.abs(z) if "phase_std" in survey else std
+    std, across = np.where(np.isnan(std), across, std), np.where(np.isnan(across), std, across)
+    if mode in ("xy", "yx"):  # the others do not change with rotation
+        z, std, across = _turned(survey, azimuth, z, std, across)
+
+    # The share of each off-diagonal element in the mode's relative error.
+    xy, yx = z[..., XY], -z[..., YX]
+    if mode == "det":
+        diagonal = np.nan_to_num(z[..., XX] * z[..., YY])
+        values = np.sqrt((diagonal + xy * yx) * -1j) * np.exp(0.25j * np.pi)  # the root nearest 45 degrees
+    else:
+        values = {"xy": xy, "yx": yx, "average": (xy + yx) / 2}[mode]
+    only_xy, only_yx = (np.isnan(other).all(axis=1, keepdims=True) for other in (yx, xy))
+    if mode in ("xy", "yx"):
+        only_xy, only_yx = np.array(mode == "xy"), np.array(mode == "yx")
+    values = np.where(only_xy, xy, np.where(only_yx, yx, values))
+
+    def relative(error: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            first, second = error[..., XY] / np.abs(xy), error[..., YX] / np.abs(yx)
+        both = np.hypot(np.where(np.isnan(first), second, first), np.where(np.isnan(second), first, second)) / 2
+        combined = np.where(only_xy, first, np.where(only_yx, second, both))
+        return np.where(np.isfinite(combined), combined, np.nan)
+
+    return Sounding(np.where(values == 0, np.nan, values), relative(std), relative(across))
+
+
+def _turned(
+    survey: Survey, azimuth: float | None, z: Complexes, std: Floats, across: Floats
+) -> tuple[Complexes, Floats, Floats]:
+    stored = np.nan_to_num(survey["rotation"].values) if "rotation" in survey else np.zeros(z.shape[:2])
+    measured = np.isfinite(z[..., XY]) | np.isfinite(z[..., YX])
+    if azimuth is None:
+        if np.ptp(stored[measured]) > 1:
+            warn("The files' axes point in different directions. Give --rotate to turn them all to one azimuth.")
+        return z, std, across
+    turned, turned_std = impedance.rotated(z, std, azimuth - stored)
+    lost = (measured.sum(axis=1) > 0) & (np.isfinite(turned).sum(axis=(1, 2)) == 0)
+    if lost.any():
+        warn(f"{name_stations(survey, lost)}: the tensor has no diagonal elements, so it cannot be rotated.")
+    return turned, turned_std, impedance.rotated(z, across, azimuth - stored)[1]
+
+
+def not_layered(survey: Survey) -> Mask:
+    """Where the phase tensor is elliptical or skewed, by station and frequency."""
+    tensors = impedance.phase_tensor(impedance.impedance(survey))
+    flags = np.zeros(tensors.shape[:2], dtype=bool)
+    order = np.argsort(survey["frequency"].values)
+    for station, tensor in enumerate(tensors):
+        known = order[np.isfinite(tensor[order]).all(axis=1)]
+        if known.size:
+            xx, xy, yx, yy = running_median(tensor[known]).T
+            elliptical = np.hypot(xx - yy, xy + yx) > _ELLIPTICITY_LIMIT * np.hypot(xx + yy, xy - yx)
+            flags[station, known] = elliptical | (np.abs(np.arctan2(xy - yx, xx + yy)) / 2 > _SKEW_LIMIT)
+    return flags
+
+
+def running_median(values: Floats) -> Floats:
+    """The median of each five rows in turn, which single wild values do not move."""
+    rows = np.clip(np.arange(len(values)), 2, max(len(values) - 3, 2))[:, None] + np.arange(-2, 3)
+    return np.sort(values[rows % len(values)], axis=1)[:, 2]

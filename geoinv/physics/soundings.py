@@ -1,0 +1,142 @@
+"""What MT and FDEM share: layers, ties between neighbours, and the result's variables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.arrays import Floats, Mask
+from geoinv.data.layers import layered_model, sample_layers
+from geoinv.data.result import Products
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, check_positive, counted, listed, warn
+from geoinv.physics.plan import variable
+from geoinv.solvers.problem import SoundingSolution, Ties
+
+_SMALLNESS = 1e-3  # beside a smoothness of 1: the reference takes over after some 30 unconstrained layers
+_STRONGEST_TIE = 100.0
+_DOI_THRESHOLD = 0.8  # Christiansen and Auken (2012)
+_MOST_LAYERS = 300
+
+
+@dataclass(frozen=True)
+class SoundingOptions:
+    """The settings that all soundings have; see `geoinv.invert`."""
+
+    layers: int | None = None
+    depth: float | None = None
+    reference: float | xr.DataArray | None = None
+    lateral: bool = False
+    anisotropy: float = 5.0
+    error_floor: float = 0.01
+
+    def __post_init__(self) -> None:
+        for name in ("depth", "anisotropy"):
+            check_positive(f"--{name}", getattr(self, name))
+        if self.layers is not None and not 3 <= self.layers <= _MOST_LAYERS:
+            raise InputError(f"--layers must be from 3 to {_MOST_LAYERS}, not {self.layers}.")
+        if not 0 <= self.error_floor < 1:
+            raise InputError(f"--error-floor is a fraction, such as 0.05 for 5 %, not {self.error_floor:g}.")
+        if isinstance(self.reference, float):
+            check_positive("--reference", self.reference)
+
+
+def penalty(layers: int) -> Floats:
+    """W'W: squared differences between neighbouring layers, and a little smallness."""
+    differences = np.diff(np.eye(layers), axis=0)
+    return differences.T @ differences + _SMALLNESS * np.eye(layers)
+
+
+def station_rows(model: xr.DataArray, count: int) -> Floats:
+    """The values of a layered model for each of `count` stations. A single column serves all."""
+    if model.dims != ("station", "depth") or len(model) not in (1, count):
+        raise InputError(
+            f"The model must be layered, with 1 or {count} stations, but its sizes are {dict(model.sizes)}."
+        )
+    return np.broadcast_to(model.values, (count, model.shape[1]))
+
+
+def log_reference(reference: float | xr.DataArray | None, uniform: Floats, interfaces: Floats) -> Floats:
+    """The log reference model of every station. `uniform` is each one's default, also a logarithm."""
+    default = np.repeat(uniform[:, None], interfaces.size + 1, axis=1)
+    if not isinstance(reference, xr.DataArray):
+        return default if reference is None else np.full_like(default, np.log(reference))
+    station_rows(reference, uniform.size)
+    given = np.log(
+        sample_layers(reference, np.append(0, interfaces) + np.diff(interfaces, prepend=0, append=0).clip(0) / 2)
+    )
+    return np.where(np.isnan(given), default, given)
+
+
+def ties(survey: Survey, usable: Mask, interfaces: Floats, options: SoundingOptions) -> Ties | None:
+    """Ties that penalize the sideways gradient as the layers' differences do the downward one."""
+    if not options.lateral:
+        return None
+    from scipy.spatial import Delaunay, KDTree
+
+    if "easting" not in survey or survey["easting"][usable].isnull().any():
+        raise InputError("--lateral needs the position of every station, and some have none.")
+    points = np.column_stack([survey["easting"].values, survey["northing"].values])[usable]
+    points -= points.mean(axis=0)
+    if not points.any():
+        raise InputError("--lateral needs stations at two or more positions.")
+    if len(points) < 4:
+        pairs = np.column_stack(np.triu_indices(len(points), 1))
+    else:
+        triangles = Delaunay(points, qhull_options="QJ").simplices
+        pairs = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
+    # Gabriel's graph: no third station lies between two neighbours. It is a chain on a line and a net on a map.
+    lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    direct = KDTree(points).query(points[pairs].mean(axis=1))[0] >= 0.4999 * lengths
+    pairs, lengths = pairs[direct], lengths[direct]
+    usual = np.median(lengths[lengths > 0])
+    sizes = np.diff(interfaces, prepend=0)
+    layer_strengths = np.minimum((options.anisotropy * np.append(sizes, sizes[-1]) / usual) ** 2, _STRONGEST_TIE)
+    return Ties(pairs, (usual / np.maximum(lengths, usual / 3)) ** 2, layer_strengths)
+
+
+def describe(survey: Survey, usable: Mask, n_data: int, layers: int) -> dict[str, Any]:
+    """The size of a job of soundings with `n_data` each."""
+    needed = 8 * survey.n_stations * (6 * n_data * layers + 3 * n_data**2 + 3 * layers**2)
+    return {"n_cells": int(usable.sum()) * layers, "memory_gb": round(needed / 1e9, 2)}
+
+
+def spread(values: np.ndarray, usable: Mask, fill: Any = np.nan) -> np.ndarray:
+    """Rows for the usable stations, laid out over all stations."""
+    whole = np.full((usable.size, *values.shape[1:]), fill, dtype=values.dtype)
+    whole[usable] = values
+    return whole
+
+
+def products(solution: SoundingSolution, usable: Mask, name: str, interfaces: Floats, noise_unit: str) -> Products:
+    """The model `name`, from its logarithm, and how each station fared."""
+    model = layered_model(name, interfaces, spread(np.exp(solution.model), usable))
+    below = np.cumsum(solution.sensitivity[:, ::-1], axis=1)[:, ::-1]
+    reach = np.concatenate([[0], interfaces, interfaces[-1:]])[(below >= _DOI_THRESHOLD).sum(axis=1)]
+    status = spread(np.where(solution.each_converged, "ok", "not converged").astype(object), usable, "too few data")
+    variables = {
+        "doi": variable("station", spread(reach, usable), "m", "depth of investigation"),
+        "station_noise": variable("station", spread(solution.noises, usable), noise_unit, "noise of a typical datum"),
+        "station_beta": variable("station", spread(solution.betas, usable), "1", "regularization weight"),
+        "status": variable("station", status, "1", "ok, or what is wrong with the sounding"),
+    }
+    return Products(model, variables, {})
+
+
+def flag(variables: dict[str, Any], bad: Mask, status: str) -> None:
+    """Give a status to those of the `bad` stations that have no worse one."""
+    statuses = variables["status"].values
+    statuses[bad & (statuses == "ok")] = status
+
+
+def warn_of_statuses(survey: Survey, statuses: np.ndarray, advice: dict[str, str]) -> None:
+    """One warning for each thing that went wrong, naming its stations."""
+    for status, text in advice.items():
+        if (affected := statuses == status).any():
+            warn(f"{name_stations(survey, affected)}: {status}. {text}")
+
+
+def name_stations(survey: Survey, chosen: Mask) -> str:
+    """'2 stations (pb23, pb25)'."""
+    return f"{counted(int(chosen.sum()), 'station')} ({listed(survey.station_names[chosen])})"

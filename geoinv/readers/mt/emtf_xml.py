@@ -1,0 +1,81 @@
+"""EMTF XML transfer functions (Kelbert, 2020)."""
+
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+
+from geoinv.data.impedance import FIELD_UNIT, MU0
+from geoinv.data.schema import IMPEDANCE_COMPONENTS
+from geoinv.messages import InputError
+from geoinv.readers.mt.station import Station, standard_deviation, without_dummies
+from geoinv.readers.text import to_number
+
+_UNITS = {"mv/km/nt": FIELD_UNIT, "v/m/t": MU0, "v/m/a/m": 1.0, "ohm": 1.0, "ohms": 1.0}
+
+
+def recognises(text: str) -> bool:
+    """Whether the text is XML."""
+    return text.lstrip().startswith("<")
+
+
+def read(text: str, default_name: str) -> list[Station]:
+    """The one station of the file."""
+    root = _parse(text)
+    periods = root.findall("data/period")
+    if not periods:
+        raise InputError("this XML file has no <Data> with <Period> elements, as an EMTF file has.")
+    seconds = np.array([_numbers(period.get("value"), 1)[0] for period in periods])
+    station = Station(
+        (root.findtext("site/id") or "").strip() or default_name, 1 / np.where(seconds > 0, seconds, np.nan)
+    )
+    for row, period in enumerate(periods):
+        tensor = period.find("z")
+        if tensor is None:
+            continue
+        unit = tensor.get("units", "[mV/km]/[nT]")
+        factor = _UNITS.get(re.sub(r"[\[\]()\s]", "", unit.lower()))
+        if factor is None:
+            raise InputError(f"the impedance unit '{unit}' is not known. Export the file in [mV/km]/[nT].")
+        for value in tensor:
+            station.z[row, _component(value)] = factor * complex(*_numbers(value.text, 2))
+        for value in period.findall("z.var/*"):
+            station.std[row, _component(value)] = factor * standard_deviation(_numbers(value.text, 1))[0]
+
+    orientation, sensor = root.find("site/orientation"), root.find("sitelayout/inputchannels/magnetic")
+    if orientation is not None and "sitelayout" not in (orientation.text or "").lower():
+        station.rotation[:] = to_number(orientation.get("angle_to_geographic_north", "").strip()) or 0
+    elif sensor is not None:
+        station.rotation[:] = to_number(sensor.get("orientation", "").strip()) or 0
+    for name, tag in (("longitude", "longitude"), ("latitude", "latitude"), ("upward", "elevation")):
+        if (number := to_number(root.findtext(f"site/location/{tag}", "").strip())) is not None:
+            station.place[name] = number
+    return [station]
+
+
+def _parse(text: str) -> ElementTree.Element:
+    """The tree, with its tags in lower case."""
+    if "<!ENTITY" in text:
+        raise InputError("the XML defines entities, which are not expanded. Remove its <!DOCTYPE>.")
+    text = re.sub(r"&(?!(amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)", "&amp;", text)
+    try:
+        root = ElementTree.fromstring(re.sub(r"<\?xml.*?\?>", "", text, count=1))
+    except ElementTree.ParseError as error:
+        raise InputError(f"the XML is damaged or cut short: {error}.") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2].lower()
+    return root
+
+
+def _component(value: ElementTree.Element) -> int:
+    name = (value.get("output", "")[-1:] + value.get("input", "")[-1:] or value.get("name", "")[-2:]).lower()
+    if name not in IMPEDANCE_COMPONENTS:
+        raise InputError(f"an impedance is labelled {value.attrib}, which is no element of the tensor.")
+    return IMPEDANCE_COMPONENTS.index(name)
+
+
+def _numbers(text: str | None, count: int) -> np.ndarray:
+    numbers = [np.nan if word.lower() == "nan" else to_number(word) for word in (text or "").split()]
+    if len(numbers) != count or None in numbers:
+        raise InputError(f"expected {count} number{'s' * (count > 1)} in the XML, and found '{(text or '')[:40]}'.")
+    return without_dummies(np.array(numbers, dtype=float))

@@ -1,0 +1,139 @@
+"""Damped Gauss-Newton steps for many soundings at once, each with its own model."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from geoinv.arrays import Floats, Integers, Mask
+from geoinv.solvers import robust
+from geoinv.solvers.problem import SoundingProblem
+
+_SETTLED = 0.01  # a step that lowers the objective by less than this share is the last
+_STATE = ("model", "predicted", "jacobian", "trust", "trace", "settled")
+_MOST_STEPS = 30
+_MOST_HALVINGS = 7
+LONGEST_STEP = 2.3  # a factor of ten in a logarithmic property
+
+
+class Fit:
+    """The current models, with their data, Jacobians and robust weights.
+
+    Methods take `which`, the indices of the soundings to work on, and `beta` for just those.
+    """
+
+    def __init__(self, problem: SoundingProblem) -> None:
+        self.problem = problem
+        count = len(problem.data)
+        self.model = problem.reference.copy()
+        self.predicted, self.jacobian = problem.evaluate(self.model, np.arange(count))
+        self.trust = np.ones_like(problem.data)
+        self.trace = np.zeros(count)
+        self.settled: Mask = np.ones(count, dtype=bool)
+        self.evaluations = np.ones(count, dtype=int)
+
+    def copy(self) -> Self:
+        """A copy that can move on its own. The count of evaluations stays shared."""
+        twin = copy.copy(self)
+        for name in _STATE:
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
+    def adopt(self, other: Self, which: Integers) -> None:
+        """Take these soundings from another fit."""
+        for name in _STATE:
+            getattr(self, name)[which] = getattr(other, name)[which]
+
+    def residual(self, which: Integers) -> Floats:
+        """Observed less predicted, in units of a typical datum; zero where there is no datum."""
+        return (self.problem.data[which] - self.predicted[which]) * self.problem.weights[which]
+
+    def weighted_jacobian(self, which: Integers) -> Floats:
+        """The Jacobian of the weighted data, with outliers weighted down."""
+        return self.jacobian[which] * (self.problem.weights[which] * self.trust[which])[:, :, None]
+
+    def noise_bound(self, which: Integers) -> Floats:
+        """A robust noise level for each sounding, from which outliers are judged."""
+        return robust.scale(
+            self.residual(which), self.problem.weights[which] > 0, self.trace[which], self.problem.pooled
+        )
+
+    def reweight(self, which: Integers, least_noise: Floats) -> None:
+        """Weigh down the data that the current models miss by far."""
+        self.trust[which] = robust.trust(self.residual(which), np.maximum(self.noise_bound(which), least_noise))
+
+    def eigenvalue_sum(self, which: Integers) -> Floats:
+        """The trace of J (W'W)^-1 J' for each sounding, of which the largest eigenvalue is nearly all."""
+        jacobian = self.weighted_jacobian(which)
+        return ((jacobian @ np.linalg.inv(self.problem.penalty)) * jacobian).sum(axis=(1, 2))
+
+    def leverages(self, which: Integers, beta: Floats) -> Floats:
+        """The diagonal of each linearized influence matrix."""
+        jacobian = self.weighted_jacobian(which)
+        return ((jacobian @ np.linalg.inv(self.normal_matrices(jacobian, beta))) * jacobian).sum(axis=2)
+
+    def normal_matrices(self, jacobian: Floats, beta: Floats) -> Floats:
+        """J'J + beta W'W for each sounding."""
+        return jacobian.transpose(0, 2, 1) @ jacobian + beta[:, None, None] * self.problem.penalty
+
+    def downhill(self, jacobian: Floats, which: Integers, beta: Floats) -> Floats:
+        """Minus half the gradient of each objective, as a column."""
+        push = (self.residual(which) * self.trust[which])[:, None, :] @ jacobian
+        pull = (self.model[which] - self.problem.reference[which]) @ self.problem.penalty
+        return (push[:, 0] - beta[:, None] * pull)[:, :, None]
+
+    def count_freedom(self, which: Integers, beta: Floats) -> None:
+        """Bring `trace`, the degrees of freedom that each model spends, up to date."""
+        self.trace[which] = self.leverages(which, beta).sum(axis=1)
+
+    def model_norm(self, model: Floats, which: Integers) -> Floats:
+        """The penalty of each model."""
+        departure = model - self.problem.reference[which]
+        return ((departure @ self.problem.penalty) * departure).sum(axis=1)
+
+    def objective(self, model: Floats, predicted: Floats, which: Integers, beta: Floats) -> Floats:
+        """What the steps lower, for each sounding."""
+        residual = (self.problem.data[which] - predicted) * self.problem.weights[which] * self.trust[which]
+        return (residual * residual).sum(axis=1) + beta * self.model_norm(model, which)
+
+    def step(self, which: Integers, beta: Floats) -> tuple[Floats, Floats]:
+        """The step to the minimum of the linearized objective, and the fall that it promises."""
+        jacobian = self.weighted_jacobian(which)
+        downhill = self.downhill(jacobian, which, beta)
+        step = np.linalg.solve(self.normal_matrices(jacobian, beta), downhill)[:, :, 0]
+        promised = (step * downhill[:, :, 0]).sum(axis=1)
+        return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1), promised
+
+    def relax(self, which: Integers, beta: Floats, tolerance: float = _SETTLED) -> None:
+        """Take steps at fixed weights until each objective stops falling."""
+        self.settled[which] = True
+        value = self.objective(self.model[which], self.predicted[which], which, beta)
+        for _ in range(_MOST_STEPS):
+            step, promised = self.step(which, beta)
+            lowered = self._line_search(which, beta, step, value)
+            # A step that keeps its promise has met no nonlinearity, so it has landed on the minimum.
+            moving = (lowered < (1 - tolerance) * value) & (
+                np.abs(value - lowered - promised) > tolerance * lowered / 5
+            )
+            if not moving.any():
+                return
+            which, beta, value = which[moving], beta[moving], lowered[moving]
+        self.settled[which] = False
+
+    def _line_search(self, which: Integers, beta: Floats, step: Floats, value: Floats) -> Floats:
+        """Move along the step, halving it until the objective falls. Returns the new objectives."""
+        lowered, trying = value.copy(), np.arange(which.size)
+        for halving in range(_MOST_HALVINGS):
+            soundings = which[trying]
+            model = self.model[soundings] + step[trying] / 2**halving
+            predicted, jacobian = self.problem.evaluate(model, soundings)
+            self.evaluations[soundings] += 1
+            trial = self.objective(model, predicted, soundings, beta[trying])
+            better = trial <= value[trying] * (1 + 1e-12)  # false for NaN too
+            moved = soundings[better]
+            self.model[moved], self.predicted[moved] = model[better], predicted[better]
+            self.jacobian[moved], lowered[trying[better]] = jacobian[better], trial[better]
+            trying = trying[~better]
+            if not trying.size:
+                break
+        return lowered

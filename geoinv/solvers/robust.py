@@ -1,0 +1,37 @@
+"""A robust loss, on weighted residuals held as one row for each sounding."""
+
+import numpy as np
+
+from geoinv.arrays import Floats, Mask
+
+_CORNER = 2.5  # standard deviations; beyond it a residual pulls no harder
+_OUTLIER = 3.5
+_GROSS = 6.0  # beyond it, the larger a residual the less it pulls
+_MEDIAN_TO_STD = 1.4826
+
+
+def scale(residual: Floats, present: Mask, trace: Floats, pooled: bool) -> Floats:
+    """The noise level from the median residual, for each row or for all rows together."""
+    size, count = np.abs(residual), present.sum(axis=1)
+    if pooled and len(size) > 1:
+        median, spent = np.full(len(size), np.median(size[present])), trace.sum() / count.sum()
+    else:
+        ordered, rows = np.sort(np.where(present, size, np.inf), axis=1), np.arange(len(size))
+        median, spent = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2, trace / count
+    return np.maximum(_MEDIAN_TO_STD * median / np.sqrt(np.maximum(1 - spent, 0.05)), 1e-100)
+
+
+def trust(residual: Floats, noise: Floats) -> Floats:
+    """The factors on the residuals that turn least squares into Huber's loss, with a tail that lets go."""
+    size = np.abs(residual) / noise[:, None]
+    return np.sqrt(_CORNER / np.maximum(size, _CORNER) * _GROSS / np.maximum(size, _GROSS))
+
+
+def outliers(residual: Floats, noise: Floats) -> Mask:
+    """The residuals that noise at this level hardly ever gives."""
+    return np.abs(residual) > _OUTLIER * noise[:, None]
+
+
+def capped_misfit(residual: Floats, noise: Floats) -> Floats:
+    """Each row's sum of squares, with an outlier counting as if it only just were one."""
+    return (np.minimum(np.abs(residual), _OUTLIER * noise[:, None]) ** 2).sum(axis=1)

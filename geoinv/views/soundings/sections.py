@@ -1,0 +1,106 @@
+"""Layered models as a profile, a section or depth slices, whichever the stations allow."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.data.layers import layer_edges
+from geoinv.data.result import Result
+from geoinv.views import style
+from geoinv.views.soundings import layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PROFILES = 4
+_MOST_NAMES = 30
+
+
+def draw_model(figure: "Figure", result: Result) -> None:
+    """Curves for a few stations, a section for a line, and maps for an area."""
+    seen = layout.seen_model(result)
+    assert seen is not None
+    model, seen = layout.for_display(result.model), layout.for_display(seen)
+    if len(model) <= _MOST_PROFILES:
+        _profiles(figure, result, model)
+    elif (line := layout.as_line(result)) is not None:
+        _section(figure, result, model, line, _colours(seen))
+    else:
+        _slices(figure, result, seen)
+
+
+def _colours(values: xr.DataArray) -> dict[str, Any]:
+    from matplotlib.colors import LogNorm
+
+    return {"cmap": layout.colour_map(values), "norm": LogNorm(*layout.colour_limits(values))}
+
+
+def _colour_bar(figure: "Figure", image: Any, model: xr.DataArray) -> None:
+    style.plain_log_ticks(figure.colorbar(image, label=style.label(model), extend="both", shrink=0.85).ax.yaxis)
+
+
+def _depth_axis(axes: "Axes", result: Result) -> None:
+    edges = layer_edges(result.model["top"].values)
+    axes.set(ylabel="Depth (m)", ylim=(edges[-1], 0))
+    if result.kind == "mt":
+        axes.set(yscale="log", ylim=(edges[-1], edges[1] / 1.5))
+        style.plain_log_ticks(axes.yaxis)
+
+
+def _profiles(figure: "Figure", result: Result, model: xr.DataArray) -> None:
+    figure.set_size_inches(7, 6.5)
+    axes = figure.subplots()
+    depths = np.repeat(layer_edges(model["top"].values), 2)[1:-1]
+    for name, values, reach in zip(result.survey.station_names, model.values, result["doi"].values, strict=True):
+        steps = np.repeat(values, 2)
+        (curve,) = axes.semilogx(np.where(depths <= reach, steps, np.nan), depths, label=style.literal(name))
+        axes.plot(steps, depths, ":", color=curve.get_color(), alpha=0.6)
+    if (truth := result.survey.true_model) is not None:
+        true_depths = np.repeat(layer_edges(truth["top"].values), 2)[1:-1]
+        axes.plot(np.repeat(layout.for_display(truth).values, 2, axis=1).T, true_depths, color="0.5", linewidth=1)
+    _depth_axis(axes, result)
+    axes.set(xlabel=style.label(model), title="Dotted below the depth of investigation")
+    style.plain_log_ticks(axes.xaxis)
+    axes.grid(alpha=0.3)
+    axes.legend()
+
+
+def _section(figure: "Figure", result: Result, model: xr.DataArray, line: layout.Line, colours: dict[str, Any]) -> None:
+    figure.set_size_inches(11, 5.5 if result.kind == "mt" else 4)
+    axes = figure.subplots()
+    order = np.argsort(line.along, kind="stable")
+    along, margin = line.along[order], np.ptp(line.along) / (2 * (order.size - 1))
+    sides = np.concatenate([[along[0] - margin], (along[1:] + along[:-1]) / 2, [along[-1] + margin]])
+    edges = layer_edges(model["top"].values)
+    image = axes.pcolormesh(sides, edges, model.values[order].T, **colours)
+    reach = np.repeat(result["doi"].values[order], 2)
+    axes.fill_between(np.repeat(sides, 2)[1:-1], reach, edges[-1], color="white", alpha=0.7, linewidth=0)
+    axes.set(xlabel=line.label, xlim=sides[[0, -1]], facecolor=style.AIR_COLOUR)
+    _depth_axis(axes, result)
+    if "name" in result and order.size <= _MOST_NAMES:
+        names = [style.literal(name) for name in result.survey.station_names[order]]
+        axes.secondary_xaxis("top").set_xticks(along, names, rotation=90, fontsize=8)
+    _colour_bar(figure, image, model)
+
+
+def _slices(figure: "Figure", result: Result, seen: xr.DataArray) -> None:
+    """Each map has its own scale, or the change with depth would hide the change across it."""
+    points = layout.plan_positions(result)
+    assert points is not None
+    deepest = np.flatnonzero(seen.notnull().mean("station") > 0.3).max(initial=0)
+    layers = np.unique(np.linspace(0, deepest, 7)[1:].round().astype(int))
+    panels = style.map_panels(figure, points, layers.size)
+    for axes, layer in zip(panels, layers, strict=True):
+        image = style.dot_map(axes, points, seen.values[:, layer], **_colours(seen[:, layer]))
+        axes.set_title(f"Depth {style.rounded(float(seen['depth'][layer]), 2)} m")
+        _colour_bar(figure, image, seen)
+
+
+MODEL = style.Picture(
+    "Model",
+    "The smoothest layers that fit. What lies below the depth of investigation is faded, dotted or left out: "
+    "there the data hardly constrain the model.",
+    draw_model,
+)

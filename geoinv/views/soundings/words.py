@@ -1,0 +1,33 @@
+"""A layered model in words."""
+
+from collections import Counter
+
+import numpy as np
+
+from geoinv.data.layers import sample_layers
+from geoinv.data.result import Result
+from geoinv.messages import counted
+from geoinv.views.soundings import layout
+from geoinv.views.style import rounded
+
+
+def describe_model(result: Result) -> list[tuple[str, str]]:
+    """The layers, the range of the model where the data see it, and how the stations fared."""
+    seen = layout.seen_model(result)
+    assert seen is not None
+    shown, tops = layout.for_display(seen), seen["top"].values
+    span = f"{rounded(float(shown.min()), 2)} to {rounded(float(shown.max()), 2)} {shown.units}"
+    statuses = ", ".join(f"{count:,} {status}" for status, count in Counter(result["status"].values).most_common())
+    lines = [
+        ("Layers", f"{tops.size}, with interfaces from {rounded(tops[1], 2)} to {rounded(tops[-1], 2)} m"),
+        ("Model", f"{span} above the depth of investigation, typically {rounded(float(result['doi'].median()), 2)} m"),
+        ("Stations", f"{statuses}; {counted(int(result['outlier'].sum()), 'outlier')} weighted down"),
+    ]
+    if (truth := result.survey.true_model) is not None:
+        known = np.isfinite(seen.values)
+        true, found = np.log(sample_layers(truth, seen["depth"].values))[known], np.log(seen.values[known])
+        added = f"noise of {rounded(result.survey.dataset.attrs['true_noise'], 2)} {result.noise_unit} was added"
+        if true.std() > 0 and found.std() > 0:
+            added += f"; the log model correlates with the true one at {np.corrcoef(true, found)[0, 1]:.2f}"
+        lines.append(("Truth", added))
+    return lines

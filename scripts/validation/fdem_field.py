@@ -1,0 +1,48 @@
+"""FDEM models against ground truth: the water depth at Leith, and the ERT section at Boxford."""
+
+import numpy as np
+import pandas as pd
+from field_data import FIELD_DATA
+
+import geoinv
+from geoinv.data.layers import sample_layers
+
+
+def leith() -> None:
+    path = FIELD_DATA / "fdem/leith/leith_dataset.csv"
+    survey, measured = geoinv.read(path, "fdem"), pd.read_csv(path)["depth"].to_numpy()
+    for lateral in (False, True):
+        model = geoinv.invert(survey, lateral=lateral).model
+        logs, depth = np.log(model.values), model["depth"].values
+        # The river bed is where the log model has fallen halfway from the water to its least value.
+        halfway = (logs[:, 0] + logs[:, depth < 3].min(axis=1)) / 2
+        bed = [np.interp(-level, np.maximum.accumulate(-row), depth) for level, row in zip(halfway, logs, strict=True)]
+        conductance = model.values[:, depth < 1] @ np.diff(model["top"].values)[: np.sum(depth < 1)]
+        print(
+            f"Leith, lateral={lateral}: bed at {np.mean(bed):.2f} m against {measured.mean():.2f} m, "
+            f"RMS {np.sqrt(np.mean((bed - measured) ** 2)):.2f} m, r = {np.corrcoef(bed, measured)[0, 1]:.2f}; "
+            f"conductance of the top metre r = {np.corrcoef(conductance, measured)[0, 1]:.2f}"
+        )
+
+
+def boxford() -> None:
+    folder = FIELD_DATA / "fdem/boxford-calib"
+    survey, ert = geoinv.read(folder / "eca_raw.csv", "fdem", calibration="f-1m"), pd.read_csv(folder / "eri_ec.csv")
+    depths, section = np.array([float(name[1:]) for name in ert]), ert.to_numpy() / 1e3
+    expected = geoinv.forward(survey, geoinv.layered_model("conductivity", (depths[1:] + depths[:-1]) / 2, section))
+    # Six numbers, one offset for each coil, are all that the calibration takes from the ERT.
+    offsets = (survey.observed - expected.observed).mean("station")
+    for name, data in (
+        ("as read", survey),
+        ("offsets removed", survey.with_data(apparent_conductivity=survey.observed - offsets)),
+    ):
+        for lateral in (False, True):
+            found = sample_layers(geoinv.invert(data, lateral=lateral).model, depths)
+            factor = np.exp(np.sqrt(np.mean(np.log(found / section) ** 2)))
+            correlation = np.corrcoef(np.log(found).ravel(), np.log(section).ravel())[0, 1]
+            print(f"Boxford {name}, lateral={lateral}: RMS factor {factor:.2f}, r = {correlation:.2f} in the logarithm")
+
+
+if __name__ == "__main__":
+    leith()
+    boxford()
