@@ -164,7 +164,7 @@ def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats
         # Between two widely spaced eigenvalues nothing changes, and that is no minimum.
         waiting = (trace < 1.1 * best_trace[which]) & (score < 1.05 * best_score[which])
         # With a few data to a sounding, the score may also creep up until the next eigenvalue pays off.
-        creeping = fit.problem.pooled & (score < 1.3 * best_score[which])
+        creeping = fit.problem.pooled & (score < 2.5 * best_score[which])
         failures[which] = np.where(improved, 0, failures[which] + np.select([waiting, creeping], [0, 0.2], 1))
         winners = which[improved]
         best.adopt(fit, winners)

@@ -96,25 +96,20 @@ class Fit:
         residual = (self.problem.data[which] - predicted) * self.problem.weights[which] * self.trust[which]
         return (residual * residual).sum(axis=1) + beta * self.model_norm(model, which)
 
-    def step(self, which: Integers, beta: Floats) -> tuple[Floats, Floats]:
-        """The step to the minimum of the linearized objective, and the fall that it promises."""
+    def step(self, which: Integers, beta: Floats) -> Floats:
+        """The step to the minimum of the linearized objective."""
         jacobian = self.weighted_jacobian(which)
         downhill = self.downhill(jacobian, which, beta)
         step = np.linalg.solve(self.normal_matrices(jacobian, beta), downhill)[:, :, 0]
-        promised = (step * downhill[:, :, 0]).sum(axis=1)
-        return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1), promised
+        return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
 
     def relax(self, which: Integers, beta: Floats, tolerance: float = _SETTLED) -> None:
         """Take steps at fixed weights until each objective stops falling."""
         self.settled[which] = True
         value = self.objective(self.model[which], self.predicted[which], which, beta)
         for _ in range(_MOST_STEPS):
-            step, promised = self.step(which, beta)
-            lowered = self._line_search(which, beta, step, value)
-            # A step that keeps its promise has met no nonlinearity, so it has landed on the minimum.
-            moving = (lowered < (1 - tolerance) * value) & (
-                np.abs(value - lowered - promised) > tolerance * lowered / 5
-            )
+            lowered = self._line_search(which, beta, self.step(which, beta), value)
+            moving = lowered < (1 - tolerance) * value
             if not moving.any():
                 return
             which, beta, value = which[moving], beta[moving], lowered[moving]

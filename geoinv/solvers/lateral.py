@@ -41,12 +41,12 @@ class LateralFit(Fit):
         """The whole objective, repeated, so that every sounding accepts or rejects a step alike."""
         return np.full(which.size, super().objective(model, predicted, which, beta).sum())
 
-    def step(self, which: Integers, beta: Floats) -> tuple[Floats, Floats]:
-        """The joint Gauss-Newton step, and the fall that it promises."""
+    def step(self, which: Integers, beta: Floats) -> Floats:
+        """The joint Gauss-Newton step."""
         jacobian = self.weighted_jacobian(which)
         downhill = self.downhill(jacobian, which, beta) - beta[0] * self._across(self.model[:, :, None])
         step = self._solve(jacobian, beta[0], downhill)[:, :, 0]
-        return step / max(np.abs(step).max() / LONGEST_STEP, 1), np.full(which.size, np.vdot(step, downhill))
+        return step / max(np.abs(step).max() / LONGEST_STEP, 1)
 
     def leverages(self, which: Integers, beta: Floats) -> Floats:
         """The diagonal of the influence matrix, estimated with random signs (Hutchinson, 1990)."""
