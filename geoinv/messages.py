@@ -14,6 +14,7 @@ Progress: TypeAlias = Callable[[str, float], None]
 """Called with the name of a stage and the fraction of it that is done."""
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class InputError(ValueError):
@@ -26,6 +27,9 @@ def silent(stage: str, fraction: float) -> None:
 
 def warn(message: str) -> None:
     """Log a warning, and hand it to every open `collect_warnings`."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     collectors = _collectors.get()
     if collectors and message in collectors[0]:
         return
@@ -43,6 +47,17 @@ def collect_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def hold_warnings() -> Iterator[list[str]]:
+    """Keep the warnings of a trial run from the user, and hand them to the caller."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 @contextmanager

@@ -17,7 +17,9 @@ from geoinv.data.result import Result, load
 from geoinv.data.schema import MODELS
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about
-from geoinv.readers import models
+from geoinv.readers import models, volumes
+
+WATER = 0.15  # 1/cm, for the 140 keV photons of technetium
 
 ModelLike: TypeAlias = PathLike | xr.DataArray | Result
 
@@ -80,6 +82,14 @@ def as_topography(source: PathLike | ArrayLike, crs: str | None) -> Floats:
     return points
 
 
+def as_attenuation(source: float | PathLike | ArrayLike) -> float | xr.DataArray:
+    """A uniform attenuation or a map of it, in 1/cm."""
+    if isinstance(source, str | os.PathLike):
+        return WATER if str(source) == "uniform" else volumes.read_volume(Path(source))
+    values = np.asarray(source, dtype=float)
+    return xr.DataArray(values) if values.ndim else float(values)
+
+
 def stored_settings(result: Result) -> dict[str, Any]:
     """The settings that the user gave for a result, with those that were files rebuilt from it."""
     settings = {name: result.settings[name] for name in result.dataset.attrs["given"].split()}
@@ -87,6 +97,8 @@ def stored_settings(result: Result) -> dict[str, Any]:
         settings["mesh"] = result.mesh
     if "reference" in result:
         settings["reference"] = result["reference"].rename(result.model.name)
+    if "attenuation" in settings and not isinstance(result.settings["attenuation"], float):
+        settings["attenuation"] = result["attenuation_map"].values
     if "topography" in settings:
         settings["topography"] = result["topography"].values
     return settings

@@ -21,7 +21,8 @@ from geoinv.solvers.methods import METHODS
 from geoinv.solvers.problem import Request, Solution
 from geoinv.solvers.rules import RULES
 
-_SOLVER_SETTINGS = ("method", "rule", "noise", "beta")
+_METHOD_SETTINGS = ("iterations", "subsets", "filter", "cutoff")
+_SOLVER_SETTINGS = ("method", "rule", "noise", "beta", *_METHOD_SETTINGS)
 
 
 def invert(
@@ -48,6 +49,18 @@ def invert(
     rotate: float | None = None,
     response: str | None = None,
     in_phase: bool | None = None,
+    spreading: float | None = None,
+    pattern: str | None = None,
+    gains: str | None = None,
+    source_strength: float | None = None,
+    frequency: float | None = None,
+    permittivity: float | None = None,
+    attenuation: float | PathLike | ArrayLike | None = None,
+    blur: tuple[float, float] | None = None,
+    iterations: int | None = None,
+    subsets: int | None = None,
+    filter: str | None = None,
+    cutoff: float | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Invert a survey. Every setting left at None is taken from the data.
@@ -57,7 +70,8 @@ def invert(
     survey
         A survey or its file. A result is run again with its own settings, except those given here.
     method
-        'auto' (the default), 'tikhonov' for gravity, or 'gcv-cooling' for soundings.
+        'auto' (the default); 'tikhonov' or 'lanczos' for linear problems; 'gcv-cooling' for soundings;
+        'fbp', 'mlem' or 'osem' for SPECT.
     rule
         How to choose the weight: 'gcv' (the default), 'discrepancy', 'lcurve' or 'reml'.
     noise
@@ -90,6 +104,19 @@ def invert(
         the azimuth of the x axis, in degrees clockwise from north.
     response, in_phase
         FDEM: 'full' (the default) or 'mcneill'; whether to fit the in-phase readings too.
+    spreading, pattern, source_strength
+        Crosshole amplitudes: the power of distance by which they fall off (1); 'none' or 'dipole'; and
+        the amplitude at 1 m, which is solved for unless it is given.
+    gains
+        Crosshole: a gain or a time shift for each 'source', 'receiver' or 'both'; by default 'none'.
+    frequency, permittivity
+        Crosshole: in Hz, and relative to free space. With both, conductivity is given too.
+    attenuation
+        SPECT: a uniform value in 1/cm inside the body, 'uniform' for water, or a map in 1/cm.
+    blur
+        SPECT: the collimator's standard deviation in mm at its face, and its growth per mm of distance.
+    iterations, subsets, filter, cutoff
+        For 'mlem' and 'osem'; and for 'fbp', its window and that window's share of the Nyquist frequency.
     progress
         Called with the name of a stage and the fraction of it that is done.
     """
@@ -97,7 +124,8 @@ def invert(
     started = time.perf_counter()
     with collect_warnings() as warnings:
         run = Run(inputs.as_stored(survey), given)
-        solution = METHODS[run.method].solve(run.plan.problem(progress), run.request, progress)
+        problem = run.plan.problem(run.method, progress)
+        solution = METHODS[run.method].solve(problem, run.request, progress)
         products = run.plan.products(solution)
     products.variables |= _curves(solution, run.plan.noise_unit)
     products.attrs |= {
@@ -106,6 +134,7 @@ def invert(
         "beta": solution.beta,
         "noise": solution.noise,
         "noise_unit": run.plan.noise_unit,
+        "n_fitted": problem.n_data,
         "degrees_of_freedom": solution.degrees_of_freedom,
         "leave_one_out": solution.leave_one_out,
         "converged": int(solution.converged),
@@ -137,13 +166,22 @@ class Run:
         if self.method not in self.plan.methods:
             suitable = ", ".join(self.plan.methods)
             raise InputError(f"The method {self.method} does not suit this survey. Choose from: {suitable}.")
-        if rule not in METHODS[self.method].rules:
-            suitable = ", ".join(name for name in METHODS[self.method].rules if name in RULES)
+        method = METHODS[self.method]
+        own = (*method.settings, "method", *(("rule", "noise", "beta") if method.rules else ()))
+        for name in self.given.keys() & set(_SOLVER_SETTINGS) - set(own):
+            raise InputError(f"--{name} does not apply to the method {self.method}.")
+        if method.rules and rule not in method.rules:
+            suitable = ", ".join(name for name in method.rules if name in RULES)
             raise InputError(f"The method {self.method} has no {rule} rule. Choose from: {suitable}.")
-        self.request = Request(rule, beta, noise)
-        files = {name: Path(value).name for name, value in self.given.items() if isinstance(value, Path)}
+        extras = {name: self.given[name] for name in method.settings if name in self.given}
+        for name in extras.keys() - {"filter"}:
+            check_positive(f"--{name}", extras[name])
+        self.request = Request(rule, beta, noise, **extras)
+        files = {
+            name: Path(value).name for name, value in self.given.items() if isinstance(value, Path) and value.exists()
+        }
         self.settings = {
-            **{"method": self.method, "rule": rule, "noise": noise, "beta": beta},
+            **{"method": self.method, "rule": rule if method.rules else None, "noise": noise, "beta": beta, **extras},
             **{name: _recorded(value) for name, value in self.plan.settings.items()},
             **files,
         }
@@ -155,6 +193,8 @@ class Run:
             raise InputError(f"--{name.replace('_', '-')} does not apply to a {self.survey.kind} survey.")
         if "mesh" in options:
             options["mesh"] = inputs.as_mesh(options["mesh"])
+        if "attenuation" in options:
+            options["attenuation"] = inputs.as_attenuation(options["attenuation"])
         if "topography" in options:
             options["topography"] = inputs.as_topography(options["topography"], self.survey.crs)
         if "reference" in options:
@@ -183,8 +223,10 @@ def _checked_rule(rule: str | None, noise: float | None, beta: float | None) -> 
 
 def _overridden(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     """The old settings under the new, less those that the new ones contradict."""
+    weight = {"rule", "noise", "beta"}
     rivals = (
-        ({"rule", "noise", "beta"},) * 2,
+        (weight, weight),
+        ({"method"}, set(_SOLVER_SETTINGS)),
         ({"mesh"}, {"cell_size", "depth"}),
         ({"cell_size", "depth"}, {"mesh"}),
     )

@@ -33,6 +33,15 @@ def read(
     orientations: Sequence[str] = (),
     calibration: str | None = None,
     merge_distance: float | None = None,
+    holes: PathLike | None = None,
+    separation: float | None = None,
+    antenna_offset: float | None = None,
+    pixel_size: float | None = None,
+    arc: float | None = None,
+    start_angle: float | None = None,
+    direction: str | None = None,
+    radius: float | None = None,
+    window: int | None = None,
 ) -> Survey:
     """Read one or more field files into a survey. The format is recognised from the content.
 
@@ -57,22 +66,19 @@ def read(
         FDEM: the meter's calibration, 'f-0m', 'f-1m' or 'none'.
     merge_distance
         FDEM: how close, in m, readings from two files must be to count as one station.
+    holes, separation, antenna_offset
+        Crosshole, for distances along the holes: a table of collars and deviations; or how far apart two
+        vertical holes are, in m. And for RAMAC records, the m from a logged position down to the antenna.
+    pixel_size, arc, start_angle, direction
+        SPECT sinograms without geometry: the bin size in mm, the orbit in degrees, and 'cw' or 'ccw'.
+    radius, window
+        SPECT: the orbit's radius in mm, and the energy window to read, counted from 1.
     """
+    given = {name: value for name, value in locals().items() if name not in ("path", "kind") and value is not None}
+    given["spacings"] = tuple(spacings)
+    given["orientations"] = (orientations,) if isinstance(orientations, str) else tuple(orientations)
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
-    options = ReadOptions(
-        columns=columns or {},
-        units=units or {},
-        crs=crs,
-        decimal=decimal,
-        instrument=instrument,
-        height=height,
-        frequency=frequency,
-        spacings=tuple(spacings),
-        orientations=(orientations,) if isinstance(orientations, str) else tuple(orientations),
-        calibration=calibration and calibration.lower(),
-        merge_distance=merge_distance,
-    )
-    return readers.read(kind, paths, options)
+    return readers.read(kind, paths, ReadOptions(**given))
 
 
 def read_mesh(path: PathLike) -> Mesh:
@@ -83,8 +89,8 @@ def read_mesh(path: PathLike) -> Mesh:
 def synth(kind: str, *, noise: float | None = None, seed: int = 0, stations: int | None = None) -> Survey:
     """Make a synthetic survey that keeps its true model.
 
-    `noise` is a fraction: of the peak anomaly for gravity, of apparent resistivity for MT, and of
-    each reading for FDEM.
+    `noise` is a fraction: of the peak anomaly for gravity, of apparent resistivity for MT, of each
+    reading for FDEM and crosshole, and of a typical bin for SPECT.
     """
     if noise is not None and not (math.isfinite(noise) and 0 <= noise <= 1):
         raise InputError(f"--noise is a fraction from 0 to 1, such as 0.05 for 5 %, not {noise:g}.")

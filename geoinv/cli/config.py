@@ -31,7 +31,9 @@ def load_config(context: click.Context, option: click.Parameter, path: Path | No
             parameter = options[key.replace("_", "-")]
             if isinstance(value, dict) or isinstance(value, list) != (parameter.nargs > 1):
                 raise InputError(f"'{key}' takes {parameter.nargs} value{'s' if parameter.nargs > 1 else ''}.")
-            names_file = parameter.type is FILE or (isinstance(parameter.type, NumberOrFile) and isinstance(value, str))
+            names_file = parameter.type is FILE or (
+                isinstance(parameter.type, NumberOrFile) and isinstance(value, str) and value != "uniform"
+            )
             text = value if isinstance(value, list) else str(value)
             defaults[str(parameter.name)] = str(path.parent / str(value)) if names_file else text
     context.default_map = defaults

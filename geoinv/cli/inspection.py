@@ -85,7 +85,7 @@ def export(file: Path, output: Path, what: str | None) -> None:
     """Write a model or the data for other programs.
 
     \b
-    Models: .csv; VTK .vtr, .vtu or .vtk; UBC-GIF .den, with its .msh
+    Models: .csv; VTK .vtr, .vtu or .vtk; UBC-GIF .den, with its .msh; NIfTI .nii; Interfile .hv
     Data:   .csv; VTK .vtp; UBC-GIF .grv
 
     \b

@@ -21,7 +21,7 @@ NOT_CONVERGED = 3
 @click.command()
 @click.argument("survey", type=FILE)
 @click.option("-o", "--output", type=FILE, metavar="FILE.nc", help="The result. [default: SURVEY.result.nc]")
-@click.option("--method", metavar="NAME", help="auto (default), tikhonov or gcv-cooling.")
+@click.option("--method", metavar="NAME", help="auto (default), tikhonov, lanczos, gcv-cooling, fbp, mlem or osem.")
 @click.option("--rule", metavar="NAME", help="How to choose the weight: gcv (default), discrepancy, lcurve or reml.")
 @click.option("--noise", type=float, metavar="X", help="A known noise level in the data's unit; implies discrepancy.")
 @click.option("--beta", type=float, metavar="X", help="A fixed regularization weight, in place of a rule.")
@@ -44,6 +44,18 @@ NOT_CONVERGED = 3
 @click.option("--rotate", type=float, metavar="DEGREES", help="MT: the azimuth of the x axis, clockwise from north.")
 @click.option("--response", metavar="NAME", help="FDEM: full (default), or mcneill for the linear model.")
 @click.option("--in-phase/--no-in-phase", default=None, help="FDEM: fit the in-phase readings too.")
+@click.option("--gains", metavar="NAME", help="Crosshole: a gain or delay for each source, receiver, or both.")
+@click.option("--spreading", type=float, metavar="N", help="Crosshole: amplitude falls as distance^-N. [default: 1]")
+@click.option("--pattern", metavar="NAME", help="Crosshole: the antennas' pattern: none (default) or dipole.")
+@click.option("--source-strength", type=float, metavar="X", help="Crosshole: the amplitude at 1 m, if it is known.")
+@click.option("--frequency", type=float, metavar="HZ", help="Crosshole: with --permittivity, gives conductivity.")
+@click.option("--permittivity", type=float, metavar="X", help="Crosshole: the rock's, relative to free space.")
+@click.option("--attenuation", type=NumberOrFile(), metavar="X", help="SPECT: uniform, a value in 1/cm, or a map file.")
+@click.option("--blur", type=float, nargs=2, metavar="MM SLOPE", help="SPECT: the collimator's sigma, and its growth.")
+@click.option("--iterations", type=int, metavar="N", help="For mlem and osem. [default: 20 and 3]")
+@click.option("--subsets", type=int, metavar="N", help="For osem. [default: 8]")
+@click.option("--filter", metavar="NAME", help="For fbp: hann (default), ramp, shepp-logan or butterworth.")
+@click.option("--cutoff", type=float, metavar="X", help="For fbp: as a share of the Nyquist frequency. [default: 1]")
 @click.option(
     "--config",
     type=FILE,

@@ -45,11 +45,20 @@ _output = click.option("-o", "--output", type=FILE, required=True, metavar="FILE
 @click.option("--orientation", "orientations", multiple=True, metavar="NAME", help="FDEM: hcp or vcp, for each file.")
 @click.option("--calibration", metavar="NAME", help="FDEM: the meter's calibration: f-0m, f-1m or none.")
 @click.option("--merge-distance", type=float, metavar="M", help="FDEM: how close two files' readings are to merge.")
+@click.option("--holes", type=FILE, metavar="FILE", help="Crosshole: a table of collars and deviations.")
+@click.option("--separation", type=float, metavar="M", help="Crosshole: the distance between two vertical holes.")
+@click.option("--antenna-offset", type=float, metavar="M", help="RAMAC: from a logged position down to the antenna.")
+@click.option("--pixel-size", type=float, metavar="MM", help="SPECT sinogram: the size of a bin.")
+@click.option("--arc", type=float, metavar="DEGREES", help="SPECT sinogram: the orbit. [default: 360]")
+@click.option("--start-angle", type=float, metavar="DEGREES", help="SPECT sinogram: 0 is behind the patient.")
+@click.option("--direction", metavar="NAME", help="SPECT sinogram: ccw (default) or cw, seen from the feet.")
+@click.option("--radius", type=float, metavar="MM", help="SPECT: the radius of the orbit.")
+@click.option("--window", type=int, metavar="N", help="SPECT: the energy window. [default: the fullest]")
 @json_flag
 def import_files(kind: str, files: tuple[Path, ...], output: Path, as_json: bool, **options: Any) -> None:
     """Read field files into a survey.
 
-    KIND is gravity, mt or fdem. The format is recognised from the content.
+    KIND is gravity, crosshole, spect, mt or fdem. The format is recognised from the content.
 
     \b
     Examples:
@@ -57,7 +66,7 @@ def import_files(kind: str, files: tuple[Path, ...], output: Path, as_json: bool
       geoinv import fdem fieldHi.dat fieldLo.dat --instrument cmd-explorer --height 1 -o field.nc
       geoinv import gravity stations.csv --column gravity=CBA --unit gravity=uGal -o survey.nc
     """
-    check_output(output, files)
+    check_output(output, [*files, options["holes"]])
     _save(geoinv.read(files, kind, **options), output, as_json)
 
 
@@ -66,7 +75,7 @@ def import_files(kind: str, files: tuple[Path, ...], output: Path, as_json: bool
 @_output
 @click.option("--noise", callback=fraction, metavar="X", help="The relative noise to add, as 0.05 or 5%.")
 @click.option("--seed", type=int, default=0, metavar="N", help="Another seed gives another draw.")
-@click.option("--stations", type=int, metavar="N", help="The number of stations.")
+@click.option("--stations", type=int, metavar="N", help="The number of stations, rays or views.")
 @json_flag
 def synth(kind: str, output: Path, as_json: bool, **options: Any) -> None:
     """Make a synthetic survey that keeps its true model.

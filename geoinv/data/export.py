@@ -10,12 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from geoinv.arrays import Floats
+from geoinv.data import medical
 from geoinv.data.files import PathLike, replacing
 from geoinv.data.grids import column_grid, model_grid, station_points, station_positions
-from geoinv.data.mesh import Mesh
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
-from geoinv.data.tables import data_table, model_table
+from geoinv.data.tables import cell_variables, data_table, model_table
 from geoinv.messages import InputError
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
     model of a result or the data of a survey.
     """
     path = Path(path)
-    suffix = path.suffix.lower()
+    suffix = ".nii" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
     if suffix not in _MODEL_WRITERS | _DATA_WRITERS:
         known = ", ".join(_MODEL_WRITERS | _DATA_WRITERS)
         raise InputError(f"{path}: the extension must say which format to write: {known}.")
@@ -52,7 +53,9 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
             f"{path}: this survey holds no model. Invert it first, or export its data as {', '.join(_DATA_WRITERS)}."
         )
     _MODEL_WRITERS[suffix](model, stored, path)
-    return [path, path.with_suffix(".msh")] if _MODEL_WRITERS[suffix] is _write_ubc_model else [path]
+    if suffix in (".hv", ".h33"):
+        return [path, medical.data_file(path)]
+    return [path, path.with_suffix(".msh")] if suffix in (".den", ".mod") else [path]
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -68,11 +71,15 @@ def _as_spreadsheet_text(text: str) -> str:
 
 
 def _write_vtk(model: xr.DataArray, stored: Stored, path: Path) -> None:
-    is_layered = "depth" in model.dims
-    if is_layered and path.suffix.lower() == ".vtr":
-        raise InputError(f"{path}: soundings do not lie on a grid. Export .vtu.")
-    grid = column_grid(model, station_positions(stored)) if is_layered else model_grid(model)
-    if path.suffix.lower() == ".vtu" and not is_layered:
+    if "depth" in model.dims:
+        grid = column_grid(model, station_positions(stored))
+    else:
+        grid = model_grid(model)
+        for name in cell_variables(stored):
+            grid.cell_data[name] = stored[name].values.ravel()
+    if path.suffix.lower() == ".vtr" and ("depth" in model.dims or Frame.of(model).attrs):
+        raise InputError(f"{path}: this model does not lie on a grid along the survey's axes. Export .vtu.")
+    if path.suffix.lower() == ".vtu" and "depth" not in model.dims:
         corners = grid.points
         grid = grid.cast_to_unstructured_grid()
         grid.points = corners  # VTK would round survey coordinates to single precision
@@ -120,6 +127,8 @@ _MODEL_WRITERS: dict[str, Callable[[xr.DataArray, Stored, Path], None]] = {
     ".csv": lambda model, stored, path: _write_csv(model_table(model, stored), path),
     **dict.fromkeys((".vtr", ".vtu", ".vtk"), _write_vtk),
     **dict.fromkeys((".den", ".mod"), _write_ubc_model),
+    ".nii": lambda model, stored, path: medical.write_nifti(model, path),
+    **dict.fromkeys((".hv", ".h33"), lambda model, stored, path: medical.write_interfile(model, path)),
     **dict.fromkeys((".msh", ".mesh"), _write_ubc_mesh),
 }
 _DATA_WRITERS: dict[str, Callable[[Stored, Path], None]] = {

@@ -7,7 +7,7 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.layers import layer_edges
-from geoinv.data.mesh import Mesh
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError
@@ -16,12 +16,16 @@ if TYPE_CHECKING:
     import pyvista
 
 
-def model_grid(model: xr.DataArray, origin: Floats | None = None) -> "pyvista.RectilinearGrid":
-    """The cells of a model, measured from `origin`. Air is NaN."""
+def model_grid(model: xr.DataArray, origin: Floats | None = None) -> "pyvista.DataSet":
+    """The cells of a model in survey coordinates, measured from `origin`. Air is NaN."""
     import pyvista
 
-    mesh = Mesh.of(model)
-    grid = pyvista.RectilinearGrid(*(mesh if origin is None else mesh.shifted(-origin)).edges)
+    mesh, frame, origin = Mesh.of(model), Frame.of(model), np.zeros(3) if origin is None else origin
+    if frame.attrs:
+        corners = frame.to_survey(np.stack(np.meshgrid(*mesh.edges, indexing="ij"), axis=-1)) - origin
+        grid = pyvista.StructuredGrid(*np.moveaxis(corners, -1, 0))
+    else:
+        grid = pyvista.RectilinearGrid(*mesh.shifted(-origin).edges)
     grid.cell_data[str(model.name)] = model.values.ravel()
     return grid
 

@@ -1,6 +1,7 @@
 """Rectilinear meshes, and the arrays of cell values that live on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,38 @@ from geoinv.data.schema import MODEL_UNITS
 from geoinv.messages import InputError
 
 AXES = {"x": "easting", "y": "northing", "z": "upward"}
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Where a mesh stands: its origin, and its x, y and z axes as rows, in survey coordinates.
+
+    Only a panel between two boreholes has a frame other than the survey's own.
+    """
+
+    origin: Floats = field(default_factory=lambda: np.zeros(3))
+    axes: Floats = field(default_factory=lambda: np.eye(3))
+
+    @classmethod
+    def of(cls, model: xr.DataArray) -> Self:
+        """The frame that a model's attributes record."""
+        if "frame_origin" not in model.attrs:
+            return cls()
+        return cls(np.array(model.attrs["frame_origin"]), np.reshape(model.attrs["frame_axes"], (3, 3)))
+
+    @property
+    def attrs(self) -> dict[str, Floats]:
+        """The attributes that record this frame in a model; none for the survey's own."""
+        is_own = not self.origin.any() and np.array_equal(self.axes, np.eye(3))
+        return {} if is_own else {"frame_origin": self.origin, "frame_axes": self.axes.ravel()}
+
+    def to_local(self, points: Floats) -> Floats:
+        """Survey coordinates, along the last axis, to the mesh's."""
+        return (points - self.origin) @ self.axes.T
+
+    def to_survey(self, points: Floats) -> Floats:
+        """The mesh's coordinates, along the last axis, to the survey's."""
+        return points @ self.axes + self.origin
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -96,11 +129,14 @@ class Mesh:
         centres_and_halves = ((model[axis].values, model[f"d{axis}"].values / 2) for axis in AXES)
         return cls(*(np.append(centres - half, centres[-1] + half[-1]) for centres, half in centres_and_halves))
 
-    def sample(self, model: xr.DataArray) -> Floats:
-        """A model's values at the centres of this mesh's cells; NaN outside the model."""
+    def points(self, frame: Frame) -> Floats:
+        """The cell centres in survey coordinates, as (upward, northing, easting, 3)."""
+        z, y, x = np.meshgrid(*self.centres[::-1], indexing="ij")
+        return frame.to_survey(np.stack([x, y, z], axis=-1))
+
+    def sample(self, model: xr.DataArray, frame: Frame | None = None) -> Floats:
+        """A model's values at the centres of this mesh's cells, which lie in `frame`; NaN outside the model."""
         padded = np.pad(model.values, 1, constant_values=np.nan)
-        column, row, layer = (
-            np.searchsorted(edges, centres, side="right")
-            for edges, centres in zip(Mesh.of(model).edges, self.centres, strict=True)
-        )
-        return padded[np.ix_(layer, row, column)]
+        points = np.moveaxis(Frame.of(model).to_local(self.points(frame or Frame())), -1, 0)
+        column, row, layer = map(partial(np.searchsorted, side="right"), Mesh.of(model).edges, points)
+        return padded[layer, row, column]

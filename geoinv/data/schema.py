@@ -46,7 +46,7 @@ MODEL_UNITS = {
     "velocity": "m/s",
     "resistivity": "ohm m",
     "conductivity": "S/m",
-    "activity": "counts",
+    "activity": "counts/view",
 }
 
 
@@ -102,7 +102,7 @@ SCHEMAS = {
         ("counts",),
         {
             "counts": Variable(("view", "row", "bin"), "counts", "detected counts", rule="any"),
-            "angle": Variable(("view",), "degree", "angle of the detector"),
+            "angle": Variable(("view",), "degree", "angle of the detector: 0 behind the patient, 90 at the left"),
             "bin_size": Variable((), "m", "width of a detector bin", rule="positive"),
             "row_size": Variable((), "m", "axial height of a detector row", rule="positive"),
             "radius": Variable(("view",), "m", "distance from the axis to the detector", False, "positive"),

@@ -6,18 +6,26 @@ import xarray as xr
 
 from geoinv.data import impedance
 from geoinv.data.coils import coil_names
-from geoinv.data.mesh import AXES
+from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 
 _POSITIONS = ("easting", "northing", "upward")
 
 
+def cell_variables(stored: Survey | Result) -> list[str]:
+    """What a result knows about each cell of its mesh, besides the model."""
+    return [name for name in ("conductivity", "coverage") if name in stored]
+
+
 def model_table(model: xr.DataArray, stored: Survey | Result) -> pd.DataFrame:
     """One row for each cell that is not air, at its centre."""
-    table = model.to_dataframe().reset_index().dropna(subset=model.name)
     if "depth" not in model.dims:
-        return table.rename(columns=AXES)[[*AXES.values(), model.name]]
+        centres = Mesh.of(model).points(Frame.of(model)).reshape(-1, 3).T
+        cells = dict(zip(AXES if model.name == "activity" else AXES.values(), centres, strict=True))
+        cells[str(model.name)] = model.values.ravel()
+        return pd.DataFrame(cells | {name: stored[name].values.ravel() for name in cell_variables(stored)}).dropna()
+    table = model.to_dataframe().reset_index().dropna(subset=model.name)
     rows = table["station"].to_numpy()
     table = table[["station", "depth", model.name, "top"]].assign(station=_survey(stored).station_names[rows])
     return table.assign(**{name: stored[name].values[rows] for name in ("doi", *_POSITIONS) if name in stored})

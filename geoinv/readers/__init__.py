@@ -1,4 +1,8 @@
-"""Field files to surveys. Units and signs are converted here and nowhere else."""
+"""Field files to surveys. Units and signs are converted here and nowhere else.
+
+The module named for each kind of survey has `read(paths, options)`, which tells its formats apart
+by their content, and `OPTIONS`, the names of the options that are its own.
+"""
 
 from collections.abc import Sequence
 from importlib import import_module
@@ -11,16 +15,10 @@ from geoinv.data.survey import Survey
 from geoinv.messages import InputError, check_choice, collect_warnings, listed
 from geoinv.readers.options import ReadOptions
 
-# Each module has `read(paths, options) -> Survey`, which tells its formats apart by their content,
-# and `OPTIONS`, the names of the options that are its own.
-READERS = {"gravity": "geoinv.readers.gravity", "mt": "geoinv.readers.mt", "fdem": "geoinv.readers.fdem"}
-
 
 def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
     """One survey from one or more field files, with the warnings given while reading them."""
     check_choice("kind of survey", kind, SCHEMAS)
-    if kind not in READERS:
-        raise InputError(f"This version reads {', '.join(READERS)} files only, not {kind}.")
     if not paths:
         raise InputError("No file was given.")
     seen = set()
@@ -30,9 +28,10 @@ def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
         seen.add(path.resolve())
         if is_netcdf(path):
             raise InputError(f"{path}: a netCDF file. One that geoinv wrote needs no import: invert or load it.")
-    reader = import_module(READERS[kind])
+    reader = import_module(f"geoinv.readers.{kind}")
     for name in options.beyond(reader.OPTIONS):
-        raise InputError(f"--{name.removesuffix('s').replace('_', '-')} does not apply to a {kind} survey.")
+        flag = {"spacings": "spacing", "orientations": "orientation"}.get(name, name).replace("_", "-")
+        raise InputError(f"--{flag} does not apply to a {kind} survey.")
     with collect_warnings() as warnings:
         survey: Survey = reader.read(paths, options)
     return survey.with_origin(listed((path.name for path in paths), 50), warnings)

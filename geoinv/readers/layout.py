@@ -55,6 +55,8 @@ def read_layout(path: Path) -> Layout:
     if first is None:
         raise InputError(f"{path}: found no rows of numbers in two or more columns.")
     above = [row for row in rows if row.line < first]
+    if names := _geo_eas_names(above, max(columns) + 1):
+        return Layout(above, names, [row for row in live if row.line >= first], blank_separated)
     header, last_line = _header(above, max(columns) + 1)
     # Whatever lies between the header and the first good row is a bad row, and must be reported as one.
     start = last_line + 1 if header else first
@@ -172,6 +174,12 @@ def _header(above: Sequence[Row], width: int) -> tuple[list[str], int]:
         return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)], last.line
     rules = [row.line for row in above if row.line > last.line and not "".join(row.fields).strip("-=_+ ")]
     return last.fields, max(rules, default=last.line)
+
+
+def _geo_eas_names(above: Sequence[Row], width: int) -> list[str]:
+    """Geo-EAS gives the number of columns, and then the name of each on a line of its own."""
+    counts = above[-width - 1].fields[:1] if len(above) > width else []
+    return [" ".join(row.fields).strip() for row in above[-width:]] if counts == [str(width)] else []
 
 
 def _is_unit_row(fields: Sequence[str]) -> bool:

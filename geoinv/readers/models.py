@@ -11,6 +11,7 @@ from geoinv.data.layers import layered_model
 from geoinv.data.mesh import AXES, Mesh
 from geoinv.data.netcdf import is_netcdf
 from geoinv.data.result import Result, load
+from geoinv.data.schema import MODEL_UNITS
 from geoinv.messages import InputError, about
 from geoinv.readers import ubc
 from geoinv.readers.layout import is_zip
@@ -22,6 +23,9 @@ from geoinv.readers.text import read_text, to_number
 _CELL_ROLES = {
     **POSITION_ROLES,
     "density_contrast": Role("density", ("density", "rho")),
+    "velocity": Role(None, ()),
+    "attenuation": Role(None, ()),
+    "activity": Role(None, ()),
     "resistivity": Role(None, ()),
     "conductivity": Role("conductivity", ()),
     "top": Role("length", ()),
@@ -45,8 +49,8 @@ def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
         return model
     if is_zip(path) or not _is_single_column(path):
         table = Table(path, _CELL_ROLES, ReadOptions())
-        layered = [name for name in ("resistivity", "conductivity") if table.find(name) is not None]
-        return _read_layers(table, layered[0]) if layered else _read_cells(table, mesh)
+        name = next((name for name in MODEL_UNITS if table.find(name) is not None), "density_contrast")
+        return _read_layers(table, name) if name in ("resistivity", "conductivity") else _read_cells(table, name, mesh)
     if mesh is None:
         beside = next((p for p in map(path.with_suffix, (".msh", ".mesh")) if p.exists()), None)
         if beside is None:
@@ -73,8 +77,8 @@ def _read_layers(table: Table, name: str) -> xr.DataArray:
         return layered_model(name, tops[1:], values.reshape(-1, count))
 
 
-def _read_cells(table: Table, mesh: Mesh | None) -> xr.DataArray:
-    columns = {role: table.values(role) for role in (*AXES.values(), "density_contrast")}
+def _read_cells(table: Table, name: str, mesh: Mesh | None) -> xr.DataArray:
+    columns = {role: table.values(role) for role in (*AXES.values(), name)}
     complete = table.complete_rows(columns)
     *centres, values = (column[complete] for column in columns.values())
     if mesh is None:
@@ -93,11 +97,13 @@ def _read_cells(table: Table, mesh: Mesh | None) -> xr.DataArray:
     cells[tuple(indices[::-1])] = values
     if np.isfinite(cells).sum() < values.size:
         raise InputError(f"{table.path}: some cells are listed more than once.")
-    return mesh.model("density_contrast", cells)
+    return mesh.model(name, cells)
 
 
 def _edges_around(centres: Floats, path: Path) -> Floats:
     """Cell edges from centres. Three equally spaced centres fix one width, and so all the others."""
+    if centres.size == 1:  # a panel, whose thickness does not matter
+        return centres[0] + np.array([-0.5, 0.5])
     gaps = np.diff(centres)
     equal = np.flatnonzero(np.isclose(gaps[1:], gaps[:-1], rtol=1e-6, atol=0))
     if equal.size:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from geoinv.data.files import PathLike
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -19,6 +21,15 @@ class ReadOptions:
     orientations: Sequence[str] = ()
     calibration: str | None = None
     merge_distance: float | None = None
+    holes: PathLike | None = None
+    separation: float | None = None
+    antenna_offset: float | None = None
+    pixel_size: float | None = None
+    arc: float | None = None
+    start_angle: float | None = None
+    direction: str | None = None
+    radius: float | None = None
+    window: int | None = None
 
     def beyond(self, own: Sequence[str]) -> list[str]:
         """The options that are set, other than a kind's `own` and those that every kind has."""

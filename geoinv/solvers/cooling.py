@@ -5,11 +5,9 @@ settles at each weight first, and is scored by its true, nonlinear misfit.
 """
 
 import dataclasses
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.messages import Progress, silent
@@ -19,6 +17,7 @@ from geoinv.solvers.gauss_newton import Fit
 from geoinv.solvers.lateral import LateralFit
 from geoinv.solvers.problem import Request, SoundingProblem, SoundingSolution, Ties
 from geoinv.solvers.spectrum import guarded_gcv
+from geoinv.solvers.threads import single_threaded_blas
 
 RULES = ("gcv", "discrepancy", "fixed")
 
@@ -40,16 +39,10 @@ class _Search(NamedTuple):
 
 def solve(problem: SoundingProblem, request: Request, progress: Progress = silent) -> SoundingSolution:
     """Invert every sounding, alone or tied to its neighbours."""
-    # The matrices are tiny, and idle BLAS threads would only spin against the kernels' own.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with single_threaded_blas():
         if problem.ties is None:
             return _solve(Fit(problem), request, progress)
         return _solve_tied(problem, problem.ties, request, progress)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _solve_tied(problem: SoundingProblem, ties: Ties, request: Request, progress: Progress) -> SoundingSolution:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +14,46 @@ from geoinv.solvers.regularization import Regularization
 class LinearProblem:
     """Minimize |(A x + Z c - b) / e|^2 + beta |W (x - x0)|^2 over x and c.
 
-    A is `matrix`, b is `data` and x0 is `reference`. The errors e are `relative_errors`, scaled so
+    A is `matrix`: an array, a sparse array or a LinearOperator.
+    b is `data` and x0 is `reference`. The errors e are `relative_errors`, scaled so
     that a typical datum has 1; a noise level is then that of a typical datum. The columns of Z,
     `unpenalized`, are effects such as a regional trend, whose sizes c are not regularized.
-    `stated_noise` is the error that the survey states for a typical datum.
+    `stated_noise` is the error that the survey states for a typical datum. `bounds` limit x.
     """
 
-    matrix: Floats
+    matrix: Any
     data: Floats
     relative_errors: Floats
     regularization: Regularization
     reference: Floats
     unpenalized: Floats | None = None
     stated_noise: float | None = None
+    bounds: tuple[float, float] | None = None
+
+    @property
+    def n_data(self) -> int:
+        """The number of data that are fitted."""
+        return self.data.size
+
+
+@dataclass(frozen=True)
+class EmissionProblem:
+    """Poisson `counts`, as (views, bins, rows) with NaN for a dead bin.
+
+    `project(activity, views)` and its adjoint work on any subset of the views. `integrate_over_angle`
+    is the back projection of FBP. `relative_errors` are NaN in the bins that see nothing.
+    """
+
+    counts: Floats
+    relative_errors: Floats
+    project: Callable[[Floats, Integers], Floats]
+    back_project: Callable[[Floats, Integers], Floats]
+    integrate_over_angle: Callable[[Floats], Floats]
+
+    @property
+    def n_data(self) -> int:
+        """The number of data that are fitted."""
+        return int(np.isfinite(self.counts).sum())
 
 
 @dataclass(frozen=True)
@@ -55,14 +83,26 @@ class SoundingProblem:
     pooled: bool = False
     ties: Ties | None = None
 
+    @property
+    def n_data(self) -> int:
+        """The number of data that are fitted."""
+        return int(np.count_nonzero(self.weights))
+
 
 @dataclass(frozen=True)
 class Request:
-    """How to choose the weight: by a rule, or fixed at `beta`. `noise` overrides the stated noise."""
+    """How to choose the weight: by a rule, or fixed at `beta`. `noise` overrides the stated noise.
+
+    The other settings belong to the methods that have no weight.
+    """
 
     rule: str = "gcv"
     beta: float | None = None
     noise: float | None = None
+    iterations: int | None = None
+    subsets: int | None = None
+    filter: str | None = None
+    cutoff: float | None = None
 
 
 @dataclass
@@ -71,9 +111,9 @@ class Solution:
 
     model: Floats
     predicted: Floats
-    beta: float
+    beta: float | None
     noise: float
-    degrees_of_freedom: float
+    degrees_of_freedom: float | None
     converged: bool
     reason: str
     iterations: int = 1

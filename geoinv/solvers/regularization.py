@@ -2,15 +2,17 @@
 
 The model is x = x0 + s u, where s is a scale for each cell, and the penalty is the mean over the
 mesh of u^2 + sum over the axes of (L du/d(axis))^2. Written as |W (x - x0)|^2, its inverse
-C = (W'W)^-1 is what the solvers use. Eigenvectors diagonalize the trailing axes, which leaves one
-tridiagonal system along the first axis for each mode.
+C = (W'W)^-1 is what the solvers use. Eigenvectors diagonalize it axis by axis. To go through a
+large matrix layer by layer, the first axis is kept as a tridiagonal system for each mode of the others.
 
 A cell of scale zero, such as air, stays at the reference. The smoothing passes through it, so it
 does not pull its neighbours toward the reference.
 """
 
+import copy
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from typing import Self
 
 import numpy as np
 import scipy.linalg
@@ -24,10 +26,13 @@ class Regularization:
     def __init__(self, widths: Sequence[Floats], lengths: Sequence[float], scale: Floats) -> None:
         self.shape = tuple(along.size for along in widths)
         self.scale = scale.reshape(self.shape[0], -1)
-        (masses, stiffness), *others = map(_one_axis, widths, lengths)
-        modes = [scipy.linalg.eigh(matrix, np.diag(mass)) for mass, matrix in others]
+        self._axes = list(map(_one_axis, widths, lengths))
+        modes = [scipy.linalg.eigh(matrix, np.diag(mass)) for mass, matrix in self._axes]
         self._bases = [vectors for _, vectors in modes]
-        roughness = reduce(np.add.outer, (values for values, _ in modes), np.zeros(1)).ravel()
+        masses, stiffness = self._axes[0]
+        roughness = reduce(np.add.outer, (values for values, _ in modes[1:]), np.zeros(1)).ravel()
+        self._variances = 1 / (1 + np.add.outer(modes[0][0], roughness)).ravel()
+        self._volumes = reduce(np.multiply.outer, (mass for mass, _ in self._axes))
 
         # The Cholesky factors of all the tridiagonal systems: a diagonal and a subdiagonal for each mode.
         self._diagonal, self._below = np.empty_like(self.scale), np.zeros_like(self.scale)
@@ -43,30 +48,49 @@ class Regularization:
         previous = None
         for layer, scale in enumerate(self.scale):
             block = np.multiply(matrix[:, layer * size : (layer + 1) * size], scale, dtype=dtype)
-            block = self._along_trailing_axes(block, self._bases)
+            block = _along_axes(block, self._bases[1:])
             if previous is not None:
                 block -= previous * self._below[layer].astype(dtype)
             block *= (1 / self._diagonal[layer]).astype(dtype)
             yield block
             previous = block
 
+    def rescaled(self, scale: Floats) -> Self:
+        """The same penalty on u, with another scale."""
+        other = copy.copy(self)
+        other.scale = scale.reshape(self.scale.shape)
+        return other
+
     def covariance(self, vector: Floats) -> Floats:
         """C times a vector of cell values."""
-        modes = np.concatenate(list(self.whitened_blocks(vector[None, :])))
-        for layer in reversed(range(len(modes))):
-            if layer + 1 < len(modes):
-                modes[layer] -= self._below[layer + 1] * modes[layer + 1]
-            modes[layer] /= self._diagonal[layer]
-        return (self.scale * self._along_trailing_axes(modes, [basis.T for basis in self._bases])).ravel()
+        return self.scale.ravel() * self.smooth(self.scale.ravel() * vector)
 
-    def _along_trailing_axes(self, rows: Floats, matrices: Sequence[Floats]) -> Floats:
-        count, stride = rows.shape
-        for matrix in matrices:
-            size = len(matrix)
-            stride //= size
-            matrix = matrix.astype(rows.dtype)
-            rows = rows.reshape(-1, size) @ matrix if stride == 1 else matrix.T @ rows.reshape(-1, size, stride)
-        return rows.reshape(count, -1)
+    def smooth(self, rows: Floats) -> Floats:
+        """The inverse of `roughen`, on one vector or on each of several rows."""
+        modes = _along_axes(np.atleast_2d(rows), self._bases) * self._variances
+        return _along_axes(modes, [basis.T for basis in self._bases]).reshape(rows.shape)
+
+    def roughen(self, unknowns: Floats) -> Floats:
+        """R u, where the penalty is u' R u."""
+        cells = unknowns.reshape(self.shape)
+        total = cells.copy()
+        for axis, (masses, stiffness) in enumerate(self._axes):
+            flux = np.diff(np.moveaxis(cells, axis, -1)) * np.diag(stiffness, 1)
+            along = np.moveaxis(total, axis, -1)
+            along[..., :-1] += flux / masses[:-1]
+            along[..., 1:] -= flux / masses[1:]
+        return (total * self._volumes).ravel()
+
+
+def _along_axes(rows: Floats, matrices: Sequence[Floats]) -> Floats:
+    """Multiply each row, seen as a tensor, by one matrix along each of its axes."""
+    count, stride = rows.shape
+    for matrix in matrices:
+        size = len(matrix)
+        stride //= size
+        matrix = matrix.astype(rows.dtype)
+        rows = rows.reshape(-1, size) @ matrix if stride == 1 else matrix.T @ rows.reshape(-1, size, stride)
+    return rows.reshape(count, -1)
 
 
 def _one_axis(widths: Floats, length: float) -> tuple[Floats, Floats]:

@@ -29,8 +29,8 @@ def reml(spectrum: Spectrum, noise: float | None = None) -> Choice:
     """The maximum of the marginal likelihood, with the noise level profiled out (Wahba, 1985)."""
 
     def score(beta: float | Floats) -> Floats:
-        unfitted = spectrum.unfitted(beta)
-        return np.log(unfitted @ spectrum.components**2) - np.log(unfitted).mean(axis=-1)
+        log_determinant = spectrum.summed(np.log, beta) / (spectrum.n_data - spectrum.n_unpenalized)
+        return np.log(spectrum.unfitted(beta) @ spectrum.components**2) - log_determinant
 
     return _minimize(score, spectrum.betas())
 

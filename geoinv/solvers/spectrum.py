@@ -1,5 +1,6 @@
 """A regularized linear problem seen through its eigenvalues, where every beta costs almost nothing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,17 +17,21 @@ class Spectrum:
 
     `n_unpenalized` directions were projected out first. Weights below `resolution` times the
     largest eigenvalue are lost in rounding. Each method takes one beta or an array of them.
+
+    A Krylov method has quadrature nodes in place of the eigenvalues, and other nodes for the trace:
+    `density` holds those, and how many eigenvalues each stands for.
     """
 
     eigenvalues: Floats
     components: Floats
     n_unpenalized: int = 0
     resolution: float = 1e-13
+    density: tuple[Floats, Floats] | None = None
 
     @property
     def n_data(self) -> int:
         """The number of data."""
-        return self.eigenvalues.size + self.n_unpenalized
+        return (self.eigenvalues.size if self.density is None else round(self.density[1].sum())) + self.n_unpenalized
 
     def betas(self, per_decade: int = 10) -> Floats:
         """The weights worth trying, from large to small."""
@@ -48,13 +53,23 @@ class Spectrum:
         """The penalty |W (x - x0)|^2."""
         return self.unfitted(beta) ** 2 @ (self.eigenvalues * self.components**2) / np.square(beta)
 
+    def summed(self, function: Callable[[Floats], Floats], beta: float | Floats) -> Floats:
+        """A function of the unfitted share, summed over all the eigenvalues."""
+        nodes, counts = self.density or (self.eigenvalues, np.ones(self.eigenvalues.size))
+        weights = np.asarray(beta)[..., None]
+        return function(weights / (nodes + weights)) @ counts
+
+    def unspent(self, beta: float | Floats) -> Floats:
+        """The number of data less the degrees of freedom."""
+        return self.summed(np.asarray, beta)
+
     def degrees_of_freedom(self, beta: float | Floats) -> Floats:
         """The trace of the influence matrix."""
-        return self.n_data - self.unfitted(beta).sum(axis=-1)
+        return self.n_data - self.unspent(beta)
 
     def noise(self, beta: float | Floats) -> Floats:
         """The noise level: the misfit over the degrees of freedom that the model left unspent."""
-        return np.sqrt(self.misfit(beta) / self.unfitted(beta).sum(axis=-1))
+        return np.sqrt(self.misfit(beta) / self.unspent(beta))
 
     def gcv(self, beta: float | Floats) -> Floats:
         """The guarded GCV score."""

@@ -7,13 +7,14 @@ residuals for every beta, so the weight is chosen exactly and at no further cost
 import dataclasses
 
 import numpy as np
-import scipy.linalg
+import scipy.sparse
 
 from geoinv.arrays import Floats
 from geoinv.messages import InputError, Progress, silent
 from geoinv.solvers.choice import choose, curve, judge
 from geoinv.solvers.problem import LinearProblem, Request, Solution
 from geoinv.solvers.spectrum import Spectrum
+from geoinv.solvers.weighted import Weighted
 
 # The smallest beta, relative to the largest eigenvalue, that each precision of K resolves.
 _RESOLUTION = {np.float32: 1e-7, np.float64: 1e-13}
@@ -24,17 +25,15 @@ _EFFICIENT_WIDTH = 3000  # columns for each update of K
 
 def solve(problem: LinearProblem, request: Request, progress: Progress = silent) -> Solution:
     """The exact minimizer at the weight that the request's rule chooses."""
-    matrix, errors = problem.matrix, problem.relative_errors
     request = dataclasses.replace(request, noise=request.noise or problem.stated_noise)
-    start = _times(matrix, problem.reference) if problem.reference.any() else np.zeros(errors.size)
-    data = (problem.data - start) / errors
-    effects = np.empty((errors.size, 0)) if problem.unpenalized is None else problem.unpenalized
-    free = scipy.linalg.orth(effects / errors[:, None]) if effects.size else effects
-    if np.linalg.norm(data - free @ (free.T @ data)) <= 1e-12 * np.linalg.norm(problem.data / errors):
-        raise InputError("The reference model or the trend fits the data exactly: nothing is left to invert.")
+    weighted = Weighted(problem)
+    weighted.check_something_is_left()
+    if scipy.sparse.issparse(problem.matrix):
+        problem = dataclasses.replace(problem, matrix=problem.matrix.toarray())
+    matrix, data, free = problem.matrix, weighted.data, weighted.free
 
     # Single precision is twice as fast, but quiet data need the small eigenvalues that it loses.
-    is_cheap = matrix.size * errors.size < _CHEAP_FLOPS
+    is_cheap = matrix.size * data.size < _CHEAP_FLOPS
     for dtype in (np.float64,) if is_cheap or matrix.dtype == np.float64 else (np.float32, np.float64):
         kernel = _data_kernel(problem, dtype, progress)
         progress("Choosing the weight", 0.0)
@@ -47,9 +46,8 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
 
     inverse = 1 / (eigenvalues + choice.beta)
     multipliers = vectors @ (inverse * spectrum.components)
-    model = problem.reference + problem.regularization.covariance(_transpose_times(matrix, multipliers / errors))
-    predicted = _times(matrix, model)
-    coefficients = np.linalg.lstsq(effects / errors[:, None], (problem.data - predicted) / errors)[0]
+    model = weighted.model_from(multipliers)
+    predicted, coefficients = weighted.fit(model)
     diagonal = np.einsum("ij,ij,j->i", vectors, vectors, inverse)
     # A datum that an unpenalized unknown fits by itself cannot be predicted from the others.
     predictable = diagonal > 1e-12 * diagonal.max()
@@ -57,7 +55,7 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     converged, reason = judge(choice, request, noise)
     return Solution(
         model=model,
-        predicted=predicted + effects @ coefficients,
+        predicted=predicted,
         beta=choice.beta,
         noise=noise,
         degrees_of_freedom=float(spectrum.degrees_of_freedom(choice.beta)),
@@ -104,12 +102,3 @@ def _decompose(kernel: Floats, free: Floats) -> tuple[Floats, Floats]:
         kernel -= image @ free.T
     eigenvalues, vectors = np.linalg.eigh(kernel)
     return np.maximum(eigenvalues[n_free:], 0), vectors[:, n_free:]
-
-
-def _times(matrix: Floats, vector: Floats) -> Floats:
-    """A x summed in double precision, without a double-precision copy of A."""
-    return np.einsum("ij,j->i", matrix, vector, dtype=float)
-
-
-def _transpose_times(matrix: Floats, vector: Floats) -> Floats:
-    return np.einsum("ij,i->j", matrix, vector, dtype=float)

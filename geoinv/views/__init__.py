@@ -9,19 +9,22 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from geoinv.data.stored import Stored
-from geoinv.messages import InputError
 
 if TYPE_CHECKING:
     import pyvista
     from matplotlib.figure import Figure
 
-KINDS = {"gravity": "geoinv.views.gravity", "mt": "geoinv.views.soundings.mt", "fdem": "geoinv.views.soundings.fdem"}
+KINDS = {
+    "gravity": "geoinv.views.gravity",
+    "crosshole": "geoinv.views.crosshole",
+    "spect": "geoinv.views.spect",
+    "mt": "geoinv.views.soundings.mt",
+    "fdem": "geoinv.views.soundings.fdem",
+}
 
 
 def of(kind: str) -> ModuleType:
     """The views of one kind of survey."""
-    if kind not in KINDS:
-        raise InputError(f"This version stores {kind} surveys, but draws only these: {', '.join(KINDS)}.")
     return import_module(KINDS[kind])
 
 

@@ -17,7 +17,7 @@ def draw_curves(figure: "Figure", result: Result) -> None:
     left, right = figure.subplots(1, 2)
     curves = (np.atleast_2d(result[f"curve_{name}"].values) for name in ("beta", "gcv", "misfit", "model_norm"))
     searches = list(zip(*curves, strict=True))
-    weights, counts = [result.beta or np.nan], [result.residual.count().item()]
+    weights, counts = [result.beta or np.nan], [result.dataset.attrs["n_fitted"]]
     if len(searches) > 1:  # a weight for each sounding
         solved = np.isfinite(result["station_beta"].values)
         weights = list(result["station_beta"].values[solved])

@@ -13,6 +13,7 @@ from geoinv.data.files import PathLike, replacing
 from geoinv.data.result import Result
 from geoinv.messages import InputError, Progress, silent
 from geoinv.views import rendering
+from geoinv.views.curves import CURVES
 from geoinv.views.summary import summary
 
 _STAGE = "Drawing the report"
@@ -24,8 +25,9 @@ def report(result: Result, path: PathLike, *, progress: Progress = silent) -> Pa
         raise InputError("A report needs a result. Run `geoinv invert` on the survey first.")
     kind = views.of(result.kind)
     sections = []
-    for done, picture in enumerate(kind.PICTURES):
-        progress(_STAGE, done / (len(kind.PICTURES) + 1))
+    pictures = [picture for picture in kind.PICTURES if picture is not CURVES or "curve_beta" in result]
+    for done, picture in enumerate(pictures):
+        progress(_STAGE, done / (len(pictures) + 1))
         figure, png = Figure(layout="constrained"), io.BytesIO()
         picture.draw(figure, result)
         figure.savefig(png, format="png", dpi=110)
@@ -53,7 +55,7 @@ def report(result: Result, path: PathLike, *, progress: Progress = silent) -> Pa
 def _scene_section(result: Result) -> tuple[str, str, bytes]:
     with tempfile.TemporaryDirectory(prefix="geoinv-") as folder:
         path = Path(folder) / "scene.png"
-        caption = "Seen from the south-east. Run geoinv view on the result to turn it."
+        caption = "Run geoinv view on the result to turn it."
         if not rendering.screenshot(result, path):
             caption = f"Drawn by Matplotlib, because VTK could not draw here. {rendering.HOW_TO_GET_OPENGL}"
         return "In three dimensions", caption, path.read_bytes()

@@ -93,7 +93,7 @@ def frame(
     plotter.add_text(title, position="upper_edge", font_size=10, color="black")
     plotter.set_background("white")
     focus = (low + high) / 2 - [0, 0, 0.1 * size]
-    distance = 2.3 * np.linalg.norm(high - low)
+    distance = max(2.3 * np.linalg.norm(high - low), 3.6 * (top - floor))
     plotter.camera_position = [focus + distance * np.array([0.47, -0.79, 0.39]), focus, (0, 0, 1)]
     plotter.reset_camera_clipping_range()
 

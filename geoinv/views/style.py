@@ -29,7 +29,7 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class LengthUnit:
-    """Metres or kilometres, whichever gives shorter labels."""
+    """Millimetres, metres or kilometres, whichever gives shorter labels."""
 
     name: str
     metres: float
@@ -37,7 +37,7 @@ class LengthUnit:
     @classmethod
     def for_extent(cls, extent: float) -> "LengthUnit":
         """The unit for a picture that spans `extent` metres."""
-        return cls("km", 1e3) if extent >= 5e3 else cls("m", 1.0)
+        return cls("km", 1e3) if extent >= 5e3 else cls("m", 1.0) if extent >= 1 else cls("mm", 1e-3)
 
     def label_axes(self, axes: "Axes", across: str, up: str) -> None:
         """Name both axes, draw them to one scale, and write coordinates out in full."""
@@ -100,3 +100,10 @@ def rounded(value: float, digits: int = 3) -> str:
     """A number to so many significant digits, with thousands marked and no exponent unless it is tiny."""
     short = float(f"{value:.{digits}g}")
     return f"{short:,.0f}" if abs(short) >= 10 ** (digits - 1) else f"{short:g}"
+
+
+def correlation_clause(true: Floats, found: Floats) -> str:
+    """How alike a model and the truth are, to end a sentence with; nothing if either is uniform."""
+    if not (true.size and true.std() > 0 and found.std() > 0):
+        return ""
+    return f"; the model correlates with the true one at {np.corrcoef(true, found)[0, 1]:.2f}"

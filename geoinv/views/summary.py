@@ -23,8 +23,7 @@ def summary(stored: Survey | Result) -> list[tuple[str, str]]:
     lines = [("Survey", f"{survey.kind}, {counted(survey.n_stations, survey.schema.station)}")]
     if source := survey.dataset.attrs.get("source"):
         lines.append(("Source", source))
-    if survey.kind in views.KINDS:
-        lines += views.of(survey.kind).describe(survey)
+    lines += views.of(survey.kind).describe(survey)
     if survey.crs:
         lines.append(("CRS", survey.crs))
     if isinstance(stored, Result):
@@ -43,7 +42,7 @@ def _describe_fit(result: Result) -> list[tuple[str, str]]:
         )
     noise += ", estimated from the data"
     if (scale := result.noise_scale) is not None:
-        noise += f"; {rounded(scale, 2)} times the stated errors"
+        noise += f"; {rounded(scale, 2)} times {'Poisson noise' if result.kind == 'spect' else 'the stated errors'}"
         if scale > 2:
             noise += " (it includes whatever a smooth model cannot explain)"
     method = facts["method"]
@@ -51,7 +50,9 @@ def _describe_fit(result: Result) -> list[tuple[str, str]]:
         method += f", weight {result.beta:.4g} {_RULE_NAMES.get(facts['rule'], '')}"
     fit = []
     if facts["degrees_of_freedom"] is not None:
-        fit.append(f"spends {facts['degrees_of_freedom']:,.0f} of {int(result.residual.count()):,} degrees of freedom")
+        fit.append(
+            f"spends {facts['degrees_of_freedom']:,.0f} of {result.dataset.attrs['n_fitted']:,} degrees of freedom"
+        )
     if facts["leave_one_out"] is not None:
         fit.append(f"a datum left out is predicted to {rounded(facts['leave_one_out'], 2)} {unit} RMS")
     outcome = "converged" if result.converged else f"NOT converged: {result.dataset.attrs['reason']}"

@@ -4,9 +4,12 @@ import dataclasses
 
 import numpy as np
 import pytest
+import scipy.optimize
+import scipy.sparse.linalg
 
-from geoinv.messages import InputError, collect_warnings
-from geoinv.solvers import tikhonov
+from geoinv.messages import InputError, collect_warnings, silent
+from geoinv.solvers import lanczos, tikhonov
+from geoinv.solvers.methods import METHODS
 from geoinv.solvers.problem import LinearProblem, Request
 from geoinv.solvers.regularization import Regularization
 
@@ -122,3 +125,24 @@ def test_data_that_the_trend_explains_are_refused():
     problem = dataclasses.replace(blur_problem(trend=True), data=np.linspace(1, 2, 60), reference=np.zeros(80))
     with pytest.raises(InputError, match="nothing is left"):
         tikhonov.solve(problem, Request())
+
+
+@pytest.mark.parametrize("rule", ["gcv", "reml", "discrepancy", "lcurve"])
+@pytest.mark.parametrize("shape", [(400, 80), (300, 500)])
+def test_lanczos_agrees_with_the_exact_solver(shape, rule):
+    problem = blur_problem(*shape, trend=True)
+    exact = tikhonov.solve(problem, Request(rule))
+    as_operator = dataclasses.replace(problem, matrix=scipy.sparse.linalg.aslinearoperator(problem.matrix))
+    found = lanczos.solve(as_operator, Request(rule))
+    assert found.converged and found.noise == pytest.approx(exact.noise, rel=0.005)
+    np.testing.assert_allclose(found.model, exact.model, atol=0.03)
+
+
+@pytest.mark.parametrize("method", ["tikhonov", "lanczos"])
+def test_bounds_give_the_constrained_minimum_and_not_a_clipped_one(method):
+    problem = dataclasses.replace(blur_problem(), bounds=(0, 0.7))
+    solution, dense = METHODS[method].solve(problem, Request(), silent), Dense(problem)
+    stacked = np.vstack([dense.matrix, np.sqrt(solution.beta) * np.linalg.cholesky(dense.penalty).T])
+    best = scipy.optimize.lsq_linear(stacked, np.append(dense.data, np.zeros(80)), (-0.1, 0.6), method="bvls").x + 0.1
+    clipped = np.clip(dense.inverse(solution.beta) @ dense.data + 0.1, 0, 0.7)
+    assert solution.converged and np.abs(solution.model - best).max() < 0.02 < np.abs(clipped - best).max() / 4

@@ -110,7 +110,7 @@ class Plan:
         """The size of the job."""
         return soundings.describe(self.survey, self._usable, self._data.shape[1], self._interfaces.size + 1)
 
-    def problem(self, progress: Progress) -> SoundingProblem:
+    def problem(self, method: str, progress: Progress) -> SoundingProblem:
         """Readings against log conductivity, with one weight and one noise level for the whole survey."""
         thickness, rows = np.diff(self._interfaces, prepend=0), self._data.shape[1]
         respond = (self._coils.full if self.options.response == "full" else self._coils.mcneill)(thickness)

@@ -49,7 +49,7 @@ class Options:
 class Plan:
     """The mesh, the ground and the weights for one survey."""
 
-    methods: tuple[str, ...] = ("tikhonov",)
+    methods: tuple[str, ...] = ("tikhonov", "lanczos")
     noise_unit = "mGal"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -102,7 +102,7 @@ class Plan:
             "memory_gb": round(self._bytes_needed() / 1e9, 2),
         }
 
-    def problem(self, progress: Progress) -> LinearProblem:
+    def problem(self, method: str, progress: Progress) -> LinearProblem:
         """Build the sensitivity matrix and the regularization."""
         matrix = operator.matrix(self._stations, self.mesh, progress)
         by_depth = self.options.weighting == "depth"

@@ -108,7 +108,7 @@ class Plan:
         """The size of the job."""
         return soundings.describe(self.survey, self._usable, self._weights.shape[1], self._interfaces.size + 1)
 
-    def problem(self, progress: Progress) -> SoundingProblem:
+    def problem(self, method: str, progress: Progress) -> SoundingProblem:
         """ln|Z| and phase, which have the same noise, against log resistivity."""
         thickness = np.diff(self._interfaces, prepend=0)
         phase = np.angle(self._z * np.exp(-0.25j * np.pi)) + np.pi / 4

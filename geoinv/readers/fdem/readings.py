@@ -54,7 +54,7 @@ class Geometry:
         for value in options.spacings:
             check_positive("--spacing", value)
         check_positive("--frequency", options.frequency)
-        check_choice("calibration", options.calibration or "none", CALIBRATIONS)
+        check_choice("calibration", (options.calibration or "none").lower(), CALIBRATIONS)
         if len(options.orientations) not in (0, 1, count):
             raise InputError(f"Give --orientation once for all the files, or once for each of the {count}.")
         self._orientation = options.orientations[position % len(options.orientations)] if options.orientations else None
@@ -107,4 +107,6 @@ class Geometry:
         if calibration is None and from_gf:
             calibration = "f-1m" if height >= 0.5 else "f-0m"
             warn(f"A CMD export does not state its calibration; {calibration} was assumed. If not, give --calibration.")
-        return Coil(orientation, spacing, float(frequency), float(height), CALIBRATIONS[calibration or "none"])
+        return Coil(
+            orientation, spacing, float(frequency), float(height), CALIBRATIONS[(calibration or "none").lower()]
+        )

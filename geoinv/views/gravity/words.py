@@ -5,7 +5,7 @@ import numpy as np
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.views.gravity.core import extremes
-from geoinv.views.style import rounded
+from geoinv.views.style import correlation_clause, rounded
 
 
 def describe(survey: Survey) -> list[tuple[str, str]]:
@@ -37,7 +37,5 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
         true = np.nan_to_num(mesh.sample(truth))[np.isfinite(result.model.values)]
         found = result.model.values[np.isfinite(result.model.values)]
         added = f"{rounded(result.survey.dataset.attrs['true_noise'], 2)} mGal of noise was added"
-        if true.std() > 0 and found.std() > 0:
-            added += f"; the model correlates with the true one at {np.corrcoef(true, found)[0, 1]:.2f}"
-        lines.append(("Truth", added))
+        lines.append(("Truth", added + correlation_clause(true, found)))
     return lines

@@ -8,7 +8,7 @@ from geoinv.data.layers import sample_layers
 from geoinv.data.result import Result
 from geoinv.messages import counted
 from geoinv.views.soundings import layout
-from geoinv.views.style import rounded
+from geoinv.views.style import correlation_clause, rounded
 
 
 def describe_model(result: Result) -> list[tuple[str, str]]:
@@ -27,7 +27,5 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
         known = np.isfinite(seen.values)
         true, found = np.log(sample_layers(truth, seen["depth"].values))[known], np.log(seen.values[known])
         added = f"noise of {rounded(result.survey.dataset.attrs['true_noise'], 2)} {result.noise_unit} was added"
-        if true.std() > 0 and found.std() > 0:
-            added += f"; the log model correlates with the true one at {np.corrcoef(true, found)[0, 1]:.2f}"
-        lines.append(("Truth", added))
+        lines.append(("Truth", added + correlation_clause(true, found)))
     return lines

@@ -1,0 +1,221 @@
+"""The inversion of line integrals for slowness or attenuation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.arrays import Floats
+from geoinv.data.impedance import MU0
+from geoinv.data.mesh import Frame, Mesh
+from geoinv.data.result import Products
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
+from geoinv.physics.crosshole import geometry
+from geoinv.physics.plan import FEWEST_DATA, check_memory, like, noise_scale, relative_errors, variable
+from geoinv.solvers.problem import LinearProblem, Solution
+from geoinv.solvers.regularization import Regularization
+
+_LIGHT = 299_792_458.0
+_MOST_EXACT_DATA = 1500
+_FASTEST = 5  # times the background velocity
+_GAINS = {"none": (), "source": ("source",), "receiver": ("receiver",), "both": ("source", "receiver")}
+_AMPLITUDE_OPTIONS = ("spreading", "pattern", "source_strength", "frequency", "permittivity")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings of a crosshole inversion; see `geoinv.invert`."""
+
+    mesh: Mesh | None = None
+    cell_size: float | None = None
+    smoothing: float | None = None
+    reference: float | xr.DataArray | None = None
+    gains: str = "none"
+    spreading: float = 1.0
+    pattern: str = "none"
+    source_strength: float | None = None
+    frequency: float | None = None
+    permittivity: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("gains", self.gains, _GAINS)
+        check_choice("pattern", self.pattern, ("none", "dipole"))
+        for name in ("cell_size", "source_strength", "frequency", "permittivity"):
+            check_positive(f"--{name.replace('_', '-')}", getattr(self, name))
+        check_positive("--smoothing", self.smoothing or None)
+        check_positive("--spreading", self.spreading or None)
+        if (self.frequency is None) != (self.permittivity is None):
+            raise InputError("Conductivity needs both --frequency and --permittivity.")
+        if self.mesh is not None and self.cell_size:
+            raise InputError("--cell-size shapes the automatic mesh. Give it, or --mesh, not both.")
+
+
+class Plan:
+    """The rays, their data as line integrals, and the mesh."""
+
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self.survey, self.options, self._is_time = survey, options, "traveltime" in survey
+        for name in _AMPLITUDE_OPTIONS if self._is_time else ():
+            if getattr(options, name) != getattr(Options, name):
+                raise InputError(f"--{name.replace('_', '-')} applies to amplitudes, and this survey has traveltimes.")
+        self._ends = {end: survey.positions(f"{end}_") for end in ("source", "receiver")}
+        self._lengths = np.linalg.norm(self._ends["receiver"] - self._ends["source"], axis=1)
+        self._data, std = self._line_integrals()
+        self._used = used = np.isfinite(self._data) & (self._lengths > 0)
+        if used.sum() < FEWEST_DATA:
+            raise InputError(
+                f"{counted(int(used.sum()), 'ray')} cannot support an image: at least {FEWEST_DATA} are needed."
+            )
+        if unusable := int((survey.observed.notnull().values & ~used).sum()):
+            warn(f"Left out {counted(unusable, 'ray')} of no length, or in the antennas' blind direction.")
+        self._errors, self._stated_noise = relative_errors(None if std is None else std[used], int(used.sum()))
+        self._typical_length = float(np.median(self._lengths[used]))
+
+        sources, receivers = (points[used] for points in self._ends.values())
+        if options.mesh is None:
+            self.mesh, self._frame, cell_size = geometry.automatic_mesh(sources, receivers, options.cell_size)
+        else:
+            self.mesh, self._frame, cell_size = options.mesh, Frame(), None
+        self._effects, self._sensor_of = self._unpenalized()
+        if self._effects.shape[1] > used.sum() / 2:
+            raise InputError("There are too few rays for each sensor to have its own gain. Leave out --gains.")
+        is_small = used.sum() <= _MOST_EXACT_DATA and used.sum() * self.mesh.n_cells <= 3e7
+        self.methods: tuple[str, ...] = ("tikhonov", "lanczos") if is_small else ("lanczos", "tikhonov")
+        self._smoothing = self._typical_length / 4 if options.smoothing is None else options.smoothing
+        self.settings = vars(options) | {"cell_size": cell_size, "smoothing": self._smoothing}
+        if self._is_time:
+            self.settings = {name: value for name, value in self.settings.items() if name not in _AMPLITUDE_OPTIONS}
+
+    def _line_integrals(self) -> tuple[Floats, Floats | None]:
+        """Times in a handy unit, or the loss in nepers: -ln(amplitude), less spreading and pattern."""
+        observed, options = self.survey.observed.values, self.options
+        std = self.survey["std"].values if "std" in self.survey else None
+        if self._is_time:
+            typical = np.nanmedian(observed)
+            self.noise_unit, self._per_second = (
+                ("ns", 1e9) if typical < 1e-5 else ("us", 1e6) if typical < 1e-3 else ("ms", 1e3)
+            )
+            return self._per_second * observed, None if std is None else self._per_second * std
+        self.noise_unit = "Np"
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self._lossless = (options.source_strength or 1.0) / self._lengths**options.spreading
+            if options.pattern == "dipole":
+                pattern = geometry.dipole_pattern(*self._ends.values())
+                self._lossless *= np.where(pattern > 1e-3, pattern, np.nan)
+            return np.log(self._lossless / observed), None if std is None else std / observed
+
+    def _unpenalized(self) -> tuple[Floats, dict[str, slice]]:
+        """Columns for the source strength and for each sensor's gain, and where each end's columns are."""
+        solves_strength = not self._is_time and self.options.source_strength is None
+        columns, where = [np.ones((self._lengths.size, int(solves_strength)))], {}
+        for end in _GAINS[self.options.gains]:
+            numbers, start = (
+                geometry.sensor_numbers(self._ends[end], self._typical_length),
+                sum(c.shape[1] for c in columns),
+            )
+            columns.append((numbers[:, None] == np.arange(numbers.max() + 1)).astype(float))
+            where[end] = slice(start, start + numbers.max() + 1)
+        return np.hstack(columns), where
+
+    def describe(self) -> dict[str, Any]:
+        """The size of the job."""
+        shape = self.mesh.shape[::-1]
+        return {
+            "n_cells": self.mesh.n_cells,
+            "mesh_shape": shape,
+            "memory_gb": round(self._bytes(self.methods[0]) / 1e9, 2),
+        }
+
+    def _bytes(self, method: str) -> float:
+        rays, cells = int(self._used.sum()), self.mesh.n_cells
+        dense = 16.0 * rays * cells + 40.0 * rays**2 if method == "tikhonov" else 8000.0 * rays
+        return dense + 16.0 * rays * sum(self.mesh.shape) + 500.0 * cells
+
+    def problem(self, method: str, progress: Progress) -> LinearProblem:
+        """Trace the rays, and fit the uniform background that is the reference."""
+        check_memory(self._bytes(method), "Use --method lanczos, or a larger --cell-size.")
+        used = self._used
+        self._matrix = geometry.ray_matrix(self._ends["source"], self._ends["receiver"], self.mesh, self._frame)
+        matrix, data, effects = self._matrix[used], self._data[used], self._effects[used]
+        if outside := int((matrix.sum(axis=1) < (1 - 1e-6) * self._lengths[used]).sum()):
+            raise InputError(f"The mesh does not hold the whole of {counted(outside, 'ray')}. Check its coordinates.")
+        self._background = self._fit_background(data, effects)
+        regularization = Regularization(self.mesh.widths[::-1], [self._smoothing] * 3, np.ones(self.mesh.shape))
+        lowest = self._background / _FASTEST if self._is_time else 0.0
+        return LinearProblem(
+            matrix, data, self._errors, regularization, self._reference(), effects, self._stated_noise, (lowest, np.inf)
+        )
+
+    def _fit_background(self, data: Floats, effects: Floats) -> float:
+        lengths, weights = self._lengths[self._used] / self._errors, 1 / self._errors[:, None]
+        distinct = lengths - (effects * weights) @ np.linalg.lstsq(effects * weights, lengths)[0]
+        if np.linalg.norm(distinct) < 1e-3 * np.linalg.norm(lengths):
+            raise InputError(
+                "The rays are all about equally long, so the background cannot be told from the source strength "
+                "or the gains. Give --source-strength, or leave out --gains."
+            )
+        background = float(distinct @ (data / self._errors) / (distinct @ distinct))
+        if background <= 0 and self._is_time:
+            raise InputError("The traveltimes do not grow with distance. Check the columns, or leave out --gains.")
+        if background <= 0:
+            warn("Once spreading is removed, amplitudes do not fall with distance. Check --spreading and the unit.")
+        return max(background, 0.0)
+
+    def _reference(self) -> Floats:
+        given = self.options.reference
+        values = (
+            self.mesh.sample(given, self._frame)
+            if isinstance(given, xr.DataArray)
+            else np.full(self.mesh.shape, given, float)
+        )
+        if (values <= 0 if self._is_time else values < 0).any():
+            raise InputError("The reference must be a positive velocity in m/s, or an attenuation in Np/m.")
+        return np.nan_to_num(self._per_second / values if self._is_time else values, nan=self._background).ravel()
+
+    def products(self, solution: Solution) -> Products:
+        """The model, its ray coverage, and the fit of every ray."""
+        observed, options, dims = self.survey.observed, self.options, ("z", "y", "x")
+        integrals = self._matrix @ solution.model + self._effects @ solution.coefficients
+        coverage = self._matrix[self._used].sum(axis=0).reshape(self.mesh.shape)
+        if self._is_time:
+            name, values, predicted = "velocity", self._per_second / solution.model, integrals / self._per_second
+            uniform, residual, unit = self._per_second / self._background, observed.values - predicted, "s"
+            if values.max() > 1.02 * _LIGHT:
+                warn("The model is faster than light in places. Check the time unit and the time zero.")
+        else:
+            name, values, predicted = "attenuation", solution.model, self._lossless * np.exp(-integrals)
+            uniform, residual, unit = self._background, integrals - self._data, "Np"
+        variables = {
+            "coverage": variable(dims, coverage, "m", "length of all the rays in the cell"),
+            "predicted": like(observed, predicted, f"predicted {observed.name}"),
+            "residual": variable("ray", residual, unit, "observed less predicted; of the logarithm, for amplitudes"),
+        }
+        attrs = {
+            "background": float(np.median(values[coverage.ravel() > 0])),
+            "best_uniform": uniform,
+            "noise_scale": noise_scale(solution.noise, self._stated_noise),
+        }
+        common = 0.0
+        for end, columns in self._sensor_of.items():
+            loss = self._effects[:, columns] @ solution.coefficients[columns]
+            level = 0.0 if self._is_time or options.source_strength else float(loss[self._used].mean())
+            gain, common = loss / self._per_second if self._is_time else level - loss, common + level
+            variables[f"{end}_gain"] = variable("ray", gain, unit, f"gain or delay of the ray's {end}")
+        if not self._is_time:
+            attrs["source_strength"] = options.source_strength or float(np.exp(-solution.coefficients[0] - common))
+        if options.frequency and options.permittivity:
+            conductivity = _conductivity(values.reshape(self.mesh.shape), options.frequency, options.permittivity)
+            variables["conductivity"] = variable(dims, conductivity, "S/m", "conductivity")
+        model = self.mesh.model(name, values).assign_attrs(self._frame.attrs)
+        if isinstance(options.reference, xr.DataArray):
+            variables["reference"] = like(model, self.mesh.sample(options.reference, self._frame), "reference model")
+            variables["reference"].attrs |= self._frame.attrs
+        return Products(model, variables, attrs)
+
+
+def _conductivity(attenuation: Floats, frequency: float, permittivity: float) -> Floats:
+    """The conductivity (S/m) that attenuates a plane wave so, at any loss tangent."""
+    omega = 2 * np.pi * frequency
+    return 2 * attenuation / (omega * MU0) * np.sqrt(attenuation**2 + permittivity * (omega / _LIGHT) ** 2)

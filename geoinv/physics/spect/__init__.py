@@ -1,0 +1,6 @@
+"""Single-photon emission tomography with parallel holes. For research, not for diagnosis."""
+
+from geoinv.physics.spect.modelling import forward, synthesize
+from geoinv.physics.spect.reconstruction import Options, Plan
+
+__all__ = ["Options", "Plan", "forward", "synthesize"]

@@ -1,0 +1,53 @@
+"""Projections of an activity model, and a synthetic phantom."""
+
+import numpy as np
+import xarray as xr
+
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, Progress, silent
+from geoinv.physics.spect.camera import Camera, as_counts, field_of_view, voxel_mesh
+
+_BINS, _ROWS, _PIXEL = 64, 12, 0.005
+# Centre (x, y, z) and radius in mm, and the activity added to a body of 1.
+_SPHERES = (((45, -25, 0), 22, 3.0), ((-55, 10, 0), 26, -1.0), ((5, 45, 5), 14, 4.0))
+
+
+def forward(survey: Survey, model: xr.DataArray, progress: Progress = silent) -> Survey:
+    """The expected counts, with no attenuation or blur."""
+    mesh = voxel_mesh(survey)
+    if model.shape != mesh.shape:
+        raise InputError(f"The model has {model.shape} voxels (z, y, x), and these projections need {mesh.shape}.")
+    camera = Camera(survey, field_of_view(mesh.shape[2]))
+    counts = camera.project(camera.from_volume(np.nan_to_num(model.values)), camera.views)
+    return survey.with_data(counts=np.maximum(as_counts(counts), 0))
+
+
+def synthesize(rng: np.random.Generator, noise: float = 0.2, stations: int = 64) -> Survey:
+    """Poisson counts from an elliptical body with two hot spheres and a cold one, projected on a finer grid.
+
+    `noise` is the relative error of a typical bin, so 0.2 gives it 25 counts; 0 gives 10,000 and no noise.
+    """
+
+    def blank(fineness: int) -> Survey:
+        return Survey.from_arrays(
+            "spect",
+            counts=np.zeros((stations, _ROWS, _BINS * fineness)),
+            angle=np.arange(stations) * 360 / stations,
+            bin_size=_PIXEL / fineness,
+            row_size=_PIXEL,
+            radius=0.2,
+        )
+
+    fine, survey = blank(3), blank(1)
+    z, y, x = (1e3 * along for along in np.meshgrid(*voxel_mesh(fine).centres[::-1], indexing="ij", sparse=True))
+    activity = (np.hypot(x / 120, y / 90) < 1) + 0.0 * z
+    for (cx, cy, cz), radius, added in _SPHERES:
+        activity += added * ((x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2 < radius**2)
+    expected = forward(fine, voxel_mesh(fine).model("activity", activity)).observed.values
+    expected = expected.reshape(stations, _ROWS, _BINS, 3).sum(axis=3)
+    gain = (noise or 0.01) ** -2 / np.median(expected[expected > 0])
+    truth = gain * activity.reshape(_ROWS, _BINS, 3, _BINS, 3).sum(axis=(2, 4))
+    counts = rng.poisson(gain * expected) if noise else gain * expected
+    return survey.with_data(counts=counts).with_true_model(
+        voxel_mesh(survey).model("activity", truth), noise and 1 / noise
+    )

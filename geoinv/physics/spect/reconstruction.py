@@ -1,0 +1,160 @@
+"""The reconstruction of activity from projections."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+from scipy.sparse.linalg import LinearOperator
+
+from geoinv.arrays import Floats
+from geoinv.data.result import Products
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, Progress, check_positive, warn
+from geoinv.physics.plan import check_memory, like, variable
+from geoinv.physics.spect import support
+from geoinv.physics.spect.camera import Camera, as_counts, as_projections, field_of_view, voxel_mesh
+from geoinv.solvers.emission import expectation_maximization
+from geoinv.solvers.problem import EmissionProblem, LinearProblem, Solution
+from geoinv.solvers.regularization import Regularization
+
+_EMPTY = 0.3  # a voxel with this share of null rays holds no activity
+_FAINT = 0.02  # of the typical counts; a bin that expects fewer says nothing about the noise
+_SMOOTHING_VOXELS = 6
+
+
+@dataclass(frozen=True)
+class Options:
+    """The settings of a SPECT reconstruction; see `geoinv.invert`."""
+
+    attenuation: float | xr.DataArray | None = None
+    blur: tuple[float, float] | None = None
+    smoothing: float | None = None
+
+    def __post_init__(self) -> None:
+        check_positive("--smoothing", self.smoothing or None)
+        if self.blur is not None and not (len(self.blur) == 2 and min(self.blur) >= 0 and np.isfinite(self.blur).all()):
+            raise InputError("--blur takes a width in mm and its growth per mm, neither negative.")
+
+
+class Plan:
+    """The voxels, and what a rough first image says about the support and the counts' variance."""
+
+    methods: tuple[str, ...] = ("lanczos", "fbp", "mlem", "osem")
+    noise_unit = "counts"
+
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self.survey, self.options, self.mesh = survey, options, voxel_mesh(survey)
+        self._counts = as_projections(survey.observed.values)
+        if not np.nansum(self._counts) > 0:
+            raise InputError("The projections hold no counts.")
+        if min(self._counts.shape[:2]) < 4:
+            raise InputError(
+                f"An image needs at least 4 views and 4 bins; (view, row, bin) is {survey.observed.shape}."
+            )
+        directions = np.sort(survey["angle"].values % 180)
+        if (gap := np.diff(directions, append=directions[0] + 180).max()) > 30:
+            warn(f"The views leave a gap of {gap:.0f} degrees, so the image is smeared. Check the angles.")
+        self._attenuation = (
+            None if options.attenuation is None else support.checked_attenuation(options.attenuation, self.mesh)
+        )
+        check_memory(self._bytes(), "Crop or rebin the projections.")
+        self._smoothing = (
+            _SMOOTHING_VOXELS * float(survey["bin_size"]) if options.smoothing is None else options.smoothing
+        )
+        self.settings = vars(options) | {"smoothing": self._smoothing}
+
+    def _bytes(self) -> float:
+        per_voxel = 200 + (3 * len(self._counts) if self._attenuation is not None else 0)
+        return float(per_voxel * self.mesh.n_cells + 700 * self._counts.size)
+
+    def describe(self) -> dict[str, Any]:
+        """The size of the job."""
+        return {
+            "n_cells": self.mesh.n_cells,
+            "mesh_shape": self.mesh.shape[::-1],
+            "memory_gb": round(self._bytes() / 1e9, 2),
+        }
+
+    def problem(self, method: str, progress: Progress) -> LinearProblem | EmissionProblem:
+        """Build the camera, and weigh the counts by those that a rough image predicts.
+
+        Weighing by the counts themselves would favour the low ones, and lose activity.
+        """
+        progress("Finding the body", 0.0)
+        plain = Camera(self.survey, field_of_view(self._counts.shape[1]))
+        null = plain.as_volume(support.null_share(plain, self._counts))
+        trust = np.where(plain.columns, np.maximum(1 - null / _EMPTY, 0), 0)
+        if not trust.any():
+            raise InputError(
+                "No point is seen to emit from all directions. Check the angles and the order of the axes."
+            )
+        if self._attenuation is not None and np.ndim(self._attenuation) == 0:
+            self._attenuation = self._attenuation * support.body_outline(self._rough_image(plain))
+        per_metre = None if self._attenuation is None else 100 * np.asarray(self._attenuation)
+        blur = self.options.blur and (self.options.blur[0] / 1e3, self.options.blur[1])
+        columns = np.asarray(trust.any(axis=0)) if method == "lanczos" else plain.columns
+        self._camera = camera = Camera(self.survey, columns, per_metre, blur)
+
+        rough = ndimage.gaussian_filter(self._rough_image(camera), 1, mode="nearest")
+        expected = camera.project(camera.from_volume(rough), camera.views)
+        used = np.isfinite(self._counts) & (expected > _FAINT * support.typical_level(expected))
+        self._typical = float(np.median(expected[used]))
+        errors = np.where(used, np.sqrt(expected / self._typical), np.nan)
+        progress("Finding the body", 1.0)
+        self._box = None
+        if method != "lanczos":
+            return self._emission(camera, errors)
+        # As in MLEM, a voxel may vary more where there is more activity.
+        return self._linear(errors, trust * np.sqrt(rough / rough.max()))
+
+    def _emission(self, camera: Camera, errors: Floats) -> EmissionProblem:
+        return EmissionProblem(self._counts, errors, camera.project, camera.back_project, camera.integrate_over_angle)
+
+    def _rough_image(self, camera: Camera) -> Floats:
+        subsets = int(np.clip(len(self._counts) // 15, 1, 4))
+        return camera.as_volume(expectation_maximization(self._emission(camera, self._counts), 12 // subsets, subsets))
+
+    def _linear(self, errors: Floats, scale: Floats) -> LinearProblem:
+        """The unknowns are the box around the support, as (y, x, z)."""
+        camera, used, counts = self._camera, np.isfinite(errors), self._counts
+        self._box = box = ndimage.find_objects(camera.columns.astype(int))[0]
+        inside, rows = camera.columns[box].ravel(), counts.shape[2]
+
+        def project(activity: Floats) -> Floats:
+            return camera.project(activity.reshape(-1, rows)[inside], camera.views)[used]
+
+        def back_project(data: Floats) -> Floats:
+            projections, activity = np.zeros_like(counts), np.zeros((inside.size, rows), np.float32)
+            projections[used] = data.ravel()
+            activity[inside] = camera.back_project(projections, camera.views)
+            return activity.ravel()
+
+        matrix = LinearOperator((used.sum(), inside.size * rows), project, back_project, dtype=np.float32)
+        dx, dy, dz = self.mesh.widths
+        widths = (dy[box[0]], dx[box[1]], dz)
+        regularization = Regularization(widths, [self._smoothing] * 3, scale.transpose(1, 2, 0)[box])
+        data, reference = counts[used].astype(float), np.zeros(matrix.shape[1])
+        return LinearProblem(
+            matrix, data, errors[used].astype(float), regularization, reference, None, self._typical**0.5, (0, np.inf)
+        )
+
+    def products(self, solution: Solution) -> Products:
+        """The activity, the predicted counts, and the attenuation map that was used."""
+        camera, activity, observed = self._camera, solution.model, self.survey.observed
+        if self._box is not None:
+            activity = activity.reshape(-1, self.mesh.shape[0])[camera.columns[self._box].ravel()]
+        predicted = as_counts(camera.project(activity, camera.views))
+        variables = {
+            "predicted": like(observed, predicted, "predicted counts"),
+            "residual": like(observed, observed.values - predicted, "observed less predicted counts"),
+        }
+        if self._attenuation is not None:
+            variables["attenuation_map"] = variable(
+                ("z", "y", "x"), np.asarray(self._attenuation), "1/cm", "attenuation"
+            )
+        model = self.mesh.model("activity", camera.as_volume(activity))
+        for axis, direction in zip("xyz", ("the patient's left", "the back", "the head"), strict=True):
+            model[axis].attrs["long_name"], model[f"d{axis}"].attrs["long_name"] = f"toward {direction}", "voxel size"
+        return Products(model, variables, {"noise_scale": solution.noise / self._typical**0.5})

@@ -1,0 +1,89 @@
+"""The header and the binary data of Interfile 3.3 (Todd-Pokropek, Cradduck and Deconinck, 1992)."""
+
+import math
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from geoinv.arrays import Floats
+from geoinv.messages import InputError
+from geoinv.readers.text import decode, read_bytes, to_number
+
+_NUMBER_FORMATS = {"unsignedinteger": "u", "signedinteger": "i", "float": "f", "shortfloat": "f", "longfloat": "f"}
+_BLOCK = 2048
+
+
+def recognises(path: Path) -> bool:
+    """Whether the file starts as a header does, in any encoding."""
+    with path.open("rb") as stream:
+        return re.search(rb"(?i)interfile\s*:=", stream.read(2000).replace(b"\0", b"")) is not None
+
+
+class Header:
+    """Keys are in lower case, without blanks or `!`. A key may repeat, once for each head or window."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        # The data may follow the header in the same file.
+        content = re.split(rb"(?i)!\s*END OF INTERFILE", read_bytes(path), maxsplit=1)[0]
+        self._values: dict[str, list[str]] = defaultdict(list)
+        for line in decode(content, path).split("\n"):
+            key, _, value = line.partition(";")[0].partition(":=")
+            if value.strip():
+                self._values[re.sub(r"[\s!_]", "", key.lower())].append(value.strip())
+
+    def texts(self, key: str) -> list[str]:
+        """Every value of a key."""
+        return self._values.get(key.replace(" ", ""), [])
+
+    def word(self, key: str) -> str:
+        """The first value of a key in lower case without blanks, or nothing."""
+        return re.sub(r"[\s_]", "", "".join(self.texts(key)[:1]).lower())
+
+    def numbers(self, key: str) -> list[float]:
+        """Every number under a key, whether repeated or listed in braces."""
+        words = [word for text in self.texts(key) for word in re.findall(r"[^\s,{}]+", text)]
+        numbers = [number for word in words if (number := to_number(word)) is not None]
+        if len(numbers) != len(words):
+            raise InputError(f"{self.path}: '{key}' must be a number, not '{self.texts(key)[0][:40]}'.")
+        return numbers
+
+    def number(self, key: str, default: float | None = None) -> float:
+        """The first number under a key, which must be there unless it has a default."""
+        numbers = self.numbers(key) or ([] if default is None else [default])
+        if not numbers:
+            raise InputError(f"{self.path}: the Interfile header lacks '{key}'.")
+        return numbers[0]
+
+    def count(self, key: str, default: int | None = None) -> int:
+        """A positive whole number."""
+        value = self.number(key, default)
+        if value < 1 or value % 1:
+            raise InputError(f"{self.path}: '{key}' must be a positive whole number, not {value:g}.")
+        return int(value)
+
+    def data(self, shape: tuple[int, ...]) -> Floats:
+        """The binary data, once the file is known to hold that many."""
+        name = re.split(r"[\\/]", "".join(self.texts("name of data file")[:1]))[-1].strip('"')
+        beside = [file for file in self.path.parent.iterdir() if file.name.lower() == name.lower() and file.is_file()]
+        if not beside:
+            raise InputError(f"{self.path}: its data file '{name}' is not beside it. Keep the two in one folder.")
+        source = next((file for file in beside if file.name == name), beside[0])
+        kind, size = (
+            _NUMBER_FORMATS.get(self.word("number format") or "unsignedinteger"),
+            self.count("number of bytes per pixel"),
+        )
+        if kind is None or size not in ((4, 8) if kind == "f" else (1, 2, 4, 8)):
+            raise InputError(
+                f"{self.path}: cannot read the number format '{self.word('number format')}' of {size} bytes."
+            )
+        offset = int(max(self.number("data offset in bytes", _BLOCK * self.number("data starting block", 0)), 0))
+        needed, held = size * math.prod(shape), source.stat().st_size - offset
+        if held < needed:
+            raise InputError(
+                f"{source}: holds {held:,} bytes of data, and the header calls for {needed:,}. Is it cut short?"
+            )
+        order = "<" if self.word("imagedata byte order") == "littleendian" else ">"
+        return np.fromfile(source, f"{order}{kind}{size}", math.prod(shape), offset=offset).reshape(shape).astype(float)

@@ -1,0 +1,115 @@
+"""SPECT projections from Interfile, DICOM, NumPy arrays and tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from geoinv.arrays import Floats
+from geoinv.data.survey import Survey
+from geoinv.messages import InputError, about, check_positive, counted, warn
+from geoinv.readers import interfile as interfile_header
+from geoinv.readers import volumes
+from geoinv.readers.options import ReadOptions
+from geoinv.readers.spect import dicom, interfile
+from geoinv.readers.spect.orbit import Projections, turn
+from geoinv.readers.table import Role, Table
+
+_GEOMETRY = ("pixel_size", "arc", "start_angle", "direction")
+OPTIONS = (*_GEOMETRY, "radius", "window")
+_ROLES = {
+    "view": Role(None, ("projection",)),
+    "row": Role(None, ("slice",)),
+    "bin": Role(None, ()),
+    "counts": Role(None, ("count",)),
+    "angle": Role("angle", ()),
+    "bin_size": Role("length", ()),
+    "row_size": Role("length", ()),
+    "radius": Role("length", ()),
+}
+
+
+def read(paths: Sequence[Path], options: ReadOptions) -> Survey:
+    """One survey from the views of all the files, such as one for each head."""
+    for name in ("pixel_size", "arc", "radius"):
+        check_positive(f"--{name.replace('_', '-')}", getattr(options, name))
+    parts = [_read_file(path, options) for path in paths]
+    if len({(part.counts.shape[1:], part.bin_size, part.row_size) for part in parts}) > 1:
+        raise InputError("The files differ in their detectors' size, so they cannot make one survey.")
+    counts, radii = np.concatenate([part.counts for part in parts]), [part.radius for part in parts]
+    if negative := int((counts < 0).sum()):
+        warn(f"Set {counted(negative, 'negative count')} to zero; the least was {np.nanmin(counts):g}.")
+    stated = np.concatenate(radii) / 1e3 if all(radius is not None for radius in radii) else None  # type: ignore[arg-type]
+    with about(paths[0]):
+        return Survey.from_arrays(
+            "spect",
+            counts=np.maximum(counts, 0),
+            angle=np.concatenate([part.angle for part in parts]) % 360,
+            bin_size=parts[0].bin_size / 1e3,
+            row_size=parts[0].row_size / 1e3,
+            radius=options.radius / 1e3 if options.radius else stated,
+        )
+
+
+def _read_file(path: Path, options: ReadOptions) -> Projections:
+    for recognises, read_format in ((dicom.recognises, dicom.read), (interfile_header.recognises, interfile.read)):
+        if recognises(path):
+            for name in (name for name in _GEOMETRY if getattr(options, name) is not None):
+                raise InputError(f"{path}: the file states its own geometry. Leave out --{name.replace('_', '-')}.")
+            return read_format(path, options.window)
+    if volumes.is_npy(path):
+        counts = volumes.read_npy(path)
+        if counts.ndim not in (2, 3):
+            raise InputError(f"{path}: a sinogram is (view, bin) or (view, row, bin), and this is {counts.shape}.")
+        return _with_geometry(path, counts.reshape(len(counts), -1, counts.shape[-1]), options, {})
+    return _read_table(Table(path, _ROLES, options), options)
+
+
+def _read_table(table: Table, options: ReadOptions) -> Projections:
+    """One row for each bin; or, with no header, one row of bins for each view."""
+    if not table.header and not table.assigned:
+        if table.width < 8:
+            table.require("counts")
+        counts = np.column_stack([table.numbers(index) for index in table.numeric_columns])
+        return _with_geometry(table.path, counts[:, None], options, {})
+    values = table.values("counts")
+    places = {
+        role: np.zeros(values.size) if role == "row" and table.find(role) is None else table.values(role)
+        for role in ("view", "row", "bin")
+    }
+    placed = table.complete_rows(places)
+    index = tuple(np.unique(numbers[placed], return_inverse=True)[1] for numbers in places.values())
+    shape = tuple(int(along.max()) + 1 for along in index)
+    if np.prod(shape, dtype=float) > 2 * placed.sum() or len(set(zip(*index, strict=True))) < placed.sum():
+        raise InputError(f"{table.path}: the rows must list each view, row and bin once, those with no counts too.")
+    counts = np.full(shape, np.nan)
+    counts[index] = values[placed]
+    if dead := int(np.isnan(counts).sum()):
+        warn(f"{table.path.name}: {counted(dead, 'bin')} have no value, and are taken as dead, not as zero.")
+    first_of_view = np.unique(index[0], return_index=True)[1]
+    stated = {
+        role: table.values(role)[placed][first_of_view] for role in list(_ROLES)[4:] if table.find(role) is not None
+    }
+    return _with_geometry(table.path, counts, options, stated)
+
+
+def _with_geometry(path: Path, counts: Floats, options: ReadOptions, stated: dict[str, Floats]) -> Projections:
+    arc, start, direction = options.arc or 360, options.start_angle or 0, options.direction or "ccw"
+    if "angle" not in stated and None in (options.arc, options.direction):
+        warn(
+            f"{path.name}: the views were taken to run {direction} over {arc:g} degrees from {start:g}. If not, give "
+            "--direction, --arc and --start-angle: the wrong direction mirrors the image."
+        )
+    if options.pixel_size is None and "bin_size" not in stated:
+        warn(
+            f"{path.name}: the pixels were taken to be 1 mm. Give --pixel-size MM, or attenuation and blur will "
+            "be wrong."
+        )
+    bin_size = options.pixel_size or (1e3 * float(stated["bin_size"][0]) if "bin_size" in stated else 1.0)
+    return Projections(
+        counts=counts,
+        angle=stated.get("angle", start + turn(direction) * arc * np.arange(len(counts)) / len(counts)),
+        bin_size=bin_size,
+        row_size=1e3 * float(stated["row_size"][0]) if "row_size" in stated and not options.pixel_size else bin_size,
+        radius=1e3 * stated["radius"] if "radius" in stated else None,
+    )

@@ -1,0 +1,126 @@
+"""A hybrid Krylov method: Tikhonov regularization and GCV from products with the operator alone.
+
+Lanczos steps on K = A C A' from the data give the misfit for every weight, and steps from random
+probes give the trace of the influence matrix (Golub and von Matt, 1997). Gauss and Gauss-Radau
+quadrature bracket both, and a weight is trusted only once both brackets have closed around it.
+"""
+
+import dataclasses
+
+import numpy as np
+import scipy.linalg
+
+from geoinv.arrays import Floats
+from geoinv.messages import InputError, Progress, silent, warn
+from geoinv.solvers.choice import choose, curve, judge
+from geoinv.solvers.problem import LinearProblem, Request, Solution
+from geoinv.solvers.spectrum import Spectrum
+from geoinv.solvers.weighted import Weighted
+
+_PROBED_DATA = 20_000  # probes times data
+_BRACKET = 0.005
+_BELOW_CHOICE = 2  # the brackets must close this far past the choice, or a better weight might lie there
+_MOST_STEPS = 1500
+_BREAKDOWN = 1e-12
+
+
+class _Chains:
+    """Lanczos recurrences from several starting rows at once. Only the first keeps its basis."""
+
+    def __init__(self, weighted: Weighted, starts: Floats) -> None:
+        self._weighted, self.norms = weighted, np.linalg.norm(starts, axis=1)
+        self._current, self._previous = starts / self.norms[:, None], np.zeros_like(starts)
+        self._basis = np.empty((32, starts.shape[1]), dtype=weighted.problem.matrix.dtype)
+        self.diagonal: list[Floats] = []
+        self.off_diagonal: list[Floats] = []
+
+    def step(self) -> None:
+        weighted, count = self._weighted, len(self.diagonal)
+        if count == len(self._basis):
+            self._basis = np.concatenate([self._basis, np.empty_like(self._basis)])
+        self._basis[count] = self._current[0]
+        product = weighted.forward(weighted.problem.regularization.smooth(weighted.adjoint(self._current)))
+        self.diagonal.append(np.einsum("ij,ij->i", product, self._current))
+        product -= self.diagonal[-1][:, None] * self._current
+        if count:
+            product -= self.off_diagonal[-1][:, None] * self._previous
+        # Quadrature survives the loss of orthogonality, but the model does not.
+        basis = self._basis[: count + 1]
+        product[0] -= (basis @ product[0].astype(basis.dtype)) @ basis
+        norms = np.linalg.norm(product, axis=1)
+        norms[norms <= _BREAKDOWN * np.max(self.diagonal)] = 0
+        self.off_diagonal.append(norms)
+        self._previous, self._current = (
+            self._current,
+            weighted.project(product) / np.where(norms, norms, np.inf)[:, None],
+        )
+
+    def quadrature(self, chain: int, radau: bool = False) -> tuple[Floats, Floats]:
+        """Nodes and eigenvectors. With `radau` one node is fixed at zero, which turns a lower bound into an upper."""
+        diagonal, off_diagonal = np.array(self.diagonal)[:, chain], np.array(self.off_diagonal)[:, chain]
+        if radau:
+            pivot = diagonal[0]
+            for entry, coupling in zip(diagonal[1:], off_diagonal, strict=False):
+                pivot = entry - coupling**2 / max(pivot, _BREAKDOWN * diagonal.max())
+            diagonal = np.append(diagonal, off_diagonal[-1] ** 2 / max(pivot, _BREAKDOWN * diagonal.max()))
+        nodes, vectors = scipy.linalg.eigh_tridiagonal(diagonal, off_diagonal[: diagonal.size - 1])
+        return np.maximum(nodes, 0), vectors
+
+    def spectrum(self, radau: bool) -> Spectrum:
+        (nodes, vectors), *probes = (self.quadrature(chain, radau) for chain in range(self.norms.size))
+        n_data, n_free = self._weighted.free.shape
+        counts = np.concatenate([vectors[0] ** 2 for _, vectors in probes]) * (n_data - n_free) / len(probes)
+        density = np.concatenate([nodes for nodes, _ in probes]), counts
+        return Spectrum(nodes, self.norms[0] * vectors[0], n_free, 1e-9, density)
+
+    def multipliers(self, beta: float) -> Floats:
+        """(K + beta I)^-1 times the first starting row."""
+        nodes, vectors = self.quadrature(0)
+        return self.norms[0] * np.einsum("i,ij->j", vectors @ (vectors[0] / (nodes + beta)), self._basis[: nodes.size])
+
+
+def solve(problem: LinearProblem, request: Request, progress: Progress = silent) -> Solution:
+    """The Tikhonov model at the weight that the request's rule chooses."""
+    request = dataclasses.replace(request, noise=request.noise or problem.stated_noise)
+    weighted = Weighted(problem)
+    weighted.check_something_is_left()
+    n_data = weighted.data.size
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (int(np.clip(_PROBED_DATA / n_data, 1, 16)), n_data))
+    chains = _Chains(weighted, np.vstack([weighted.data, weighted.project(signs)]))
+
+    gap = np.inf
+    while gap > _BRACKET and len(chains.diagonal) < _MOST_STEPS:
+        progress("Krylov steps", min(np.log(_BRACKET) ** -1 * np.log(min(gap, 1)), 1))
+        for _ in range(max(6, len(chains.diagonal) // 5)):
+            chains.step()
+        if not np.max(chains.diagonal) > 0:
+            raise InputError("No datum depends on any cell of the mesh.")
+        lower, upper = chains.spectrum(radau=False), chains.spectrum(radau=True)
+        # The upper bound on the misfit with the lower on the unspent data overstates the score where either is
+        # unsure, so a minimum cannot run away to weights that the steps have not yet reached.
+        spectrum = dataclasses.replace(upper, density=lower.density)
+        choice, noise_choice = choose(spectrum, request)
+        beta = min(choice.beta, noise_choice.beta) / _BELOW_CHOICE
+        gap = float(max(1 - lower.misfit(beta) / upper.misfit(beta), 1 - lower.unspent(beta) / upper.unspent(beta)))
+    progress("Krylov steps", 1.0)
+
+    model = weighted.model_from(chains.multipliers(choice.beta))
+    predicted, coefficients = weighted.fit(model)
+    noise = float(spectrum.noise(noise_choice.beta))
+    converged, reason = judge(choice, request, noise)
+    if gap > _BRACKET:
+        converged, reason = False, f"the misfit or the trace was still unsure after {len(chains.diagonal)} steps"
+        warn(f"The weight may be too large: {reason}. If the survey is small enough, use --method tikhonov.")
+    trusted = {name: values[spectrum.betas() >= beta / 3] for name, values in curve(spectrum).items()}
+    return Solution(
+        model=model,
+        predicted=predicted,
+        beta=choice.beta,
+        noise=noise,
+        degrees_of_freedom=float(spectrum.degrees_of_freedom(choice.beta)),
+        converged=converged,
+        reason=reason,
+        iterations=len(chains.diagonal),
+        coefficients=coefficients,
+        curve=trusted,
+    )

@@ -1,0 +1,251 @@
+"""The pictures of a crosshole survey and of the panel or volume between its holes."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from geoinv.arrays import Floats
+from geoinv.data.grids import model_grid
+from geoinv.data.mesh import Frame, Mesh
+from geoinv.data.result import Result
+from geoinv.data.survey import Survey
+from geoinv.views import stage, style, volume
+from geoinv.views.curves import CURVES
+
+if TYPE_CHECKING:
+    import pyvista
+    from matplotlib.figure import Figure
+
+_RADAR = 1e7  # m/s; anything faster is shown in m/ns
+_RAYS_DRAWN = 150
+
+
+def _survey(stored: Survey | Result) -> Survey:
+    return stored.survey if isinstance(stored, Result) else stored
+
+
+def _ends(stored: Survey | Result) -> tuple[Floats, Floats]:
+    return _survey(stored).positions("source_"), _survey(stored).positions("receiver_")
+
+
+def _shown(values: xr.DataArray) -> xr.DataArray:
+    is_radar = values.name == "velocity" and values.median() > _RADAR
+    return values.copy(data=values.values / 1e9).assign_attrs(units="m/ns") if is_radar else values
+
+
+def _covered(stored: Survey | Result) -> xr.DataArray | None:
+    """The model, blank where no ray passes. Gaps of one cell between rays are not worth blanking."""
+    from scipy.ndimage import binary_closing
+
+    if not isinstance(stored, Result):
+        return None if stored.true_model is None else _shown(stored.true_model)
+    crossed = np.pad(stored["coverage"].values > 0, 1, mode="edge")
+    closed = binary_closing(crossed, np.ones((3, 3, 3)))[1:-1, 1:-1, 1:-1]
+    return _shown(stored.model.where(closed))
+
+
+def _apparent(stored: Survey | Result, observed: Floats) -> xr.DataArray:
+    """Data with the effect of distance taken out, so that the ground shows."""
+    sources, receivers = _ends(stored)
+    lengths = np.linalg.norm(receivers - sources, axis=1)
+    if "traveltime" in stored:
+        return _shown(xr.DataArray(lengths / observed, name="velocity", attrs={"units": "m/s"}))
+    return xr.DataArray(20 * np.log10(observed), name="amplitude", attrs={"units": "dB"})
+
+
+def describe(survey: Survey) -> list[tuple[str, str]]:
+    """The rays' lengths, and the range of the data."""
+    sources, receivers = _ends(survey)
+    lengths, data = np.linalg.norm(receivers - sources, axis=1), _apparent(survey, survey.observed.values)
+    name = "apparent velocity" if "traveltime" in survey else "amplitude"
+    span = f"{style.rounded(float(data.min()))} to {style.rounded(float(data.max()))} {data.units}"
+    return [
+        (
+            "Data",
+            f"{survey.n_data:,} rays, {style.rounded(lengths.min())} to {style.rounded(lengths.max())} m long; "
+            f"{name} {span}",
+        )
+    ]
+
+
+def describe_model(result: Result) -> list[tuple[str, str]]:
+    """The mesh, the range of the model where rays cover it, and the source."""
+    model, mesh, facts = _covered(result), result.mesh, result.dataset.attrs
+    assert model is not None
+    counts = [count for count in mesh.shape[::-1] if count > 1]
+    low, middle, high = (style.rounded(value) for value in np.nanpercentile(model, [0, 50, 100]))
+    shape = f"a {'panel' if len(counts) < 3 else 'volume'} of {' x '.join(map(str, counts))} cells"
+    lines = [
+        (
+            "Mesh",
+            f"{shape} of {style.rounded(mesh.widths[0].min(), 2)} m, "
+            f"{float((result['coverage'] > 0).mean()):.0%} crossed by rays",
+        ),
+        ("Model", f"{model.name} {low} to {high} {model.units}, about a background of {middle}"),
+    ]
+    if "source_strength" in facts:
+        lines.append(("Strength", f"the source gives an amplitude of {style.rounded(facts['source_strength'])} at 1 m"))
+    if (truth := result.survey.true_model) is not None:
+        true = mesh.sample(truth, Frame.of(model))
+        known = np.isfinite(true + model.values)
+        added = f"noise of {style.rounded(result.survey.dataset.attrs['true_noise'], 2)} Np was added"
+        lines.append(("Truth", added + style.correlation_clause(true[known], model.values[known])))
+    return lines
+
+
+def draw_data(figure: "Figure", stored: Survey | Result) -> None:
+    """Each ray as a dot, by the places of its two ends; for a result, the fit too."""
+    sources, receivers = _ends(stored)
+    axis = int(np.argmax(np.minimum(np.ptp(sources, axis=0), np.ptp(receivers, axis=0)) * [1, 1, 2]))
+    direction = ("easting", "northing", "elevation")[axis]
+    observed = _apparent(stored, _survey(stored).observed.values)
+    scale = {"cmap": style.RISING_COLOURS, "vmin": float(observed.min()), "vmax": float(observed.max())}
+    name = ("Apparent velocity" if "traveltime" in stored else "Amplitude") + f" ({observed.units})"
+    panels: list[tuple[str, Any, str, dict[str, Any]]] = [("Observed", observed, name, scale)]
+    if isinstance(stored, Result):
+        residual = stored.residual.values * {"ns": 1e9, "us": 1e6, "ms": 1e3, "Np": 1}[stored.noise_unit]
+        limit = style.symmetric_limit(residual, percentile=99)
+        panels += [
+            ("Predicted", _apparent(stored, stored.predicted.values).where(observed.notnull()), name, scale),
+            (
+                "Residual",
+                residual,
+                f"Residual ({stored.noise_unit})",
+                {"cmap": style.SIGNED_COLOURS, "vmin": -limit, "vmax": limit},
+            ),
+        ]
+    figure.set_size_inches(max(4 * len(panels), 6), 4.8 if len(panels) > 1 else 6.5)
+    area = float(np.clip(14_000 / len(sources), 1, 40))
+    for axes, (title, values, label, colours) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        unused = observed.isnull().values
+        axes.scatter(receivers[unused, axis], sources[unused, axis], area / 2, "0.6", marker="x", linewidths=0.5)
+        dots = axes.scatter(receivers[:, axis], sources[:, axis], area, values, marker="s", linewidths=0, **colours)
+        axes.set(title=title, xlabel=f"Receiver {direction} (m)", ylabel=f"Source {direction} (m)", facecolor="0.93")
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.locator_params(nbins=5)
+        figure.colorbar(dots, label=label, location="bottom", shrink=0.85)
+
+
+def _colours(model: xr.DataArray) -> dict[str, Any]:
+    low, high = np.nanpercentile(model, [0.2, 99.8])
+    return {"cmap": style.RISING_COLOURS, "vmin": low, "vmax": high}
+
+
+def draw_model(figure: "Figure", result: Result) -> None:
+    """A panel beside its ray coverage, or three slices of a volume."""
+    model = _covered(result)
+    assert model is not None
+    if model.sizes["y"] > 1:
+        strongest = abs(model - model.median()).where(result["coverage"] > result["coverage"].median())
+        volume.draw_slices(
+            figure, model, model.isel(strongest.argmax(...)), _colours(model), ("Easting", "Northing", "Elevation")
+        )
+        return
+    mesh, frame = result.mesh, Frame.of(model)
+    shape = np.clip(np.ptp(mesh.x) / np.ptp(mesh.z), 0.3, 3)
+    figure.set_size_inches(*((3.2 + 12 * shape, 7) if shape < 0.7 else (11, 1.2 + 4 / shape)))
+    coverage = result["coverage"].where(result["coverage"] > 0)
+    sensors = frame.to_local(np.vstack(_ends(result)))
+    across = "Distance along the panel (m)" if frame.attrs else "Easting (m)"
+    up = "Elevation (m)" if frame.axes[2, 2] > 0.999999 else "Distance across the panel (m)"
+    pictures = (
+        (model, _colours(model)),
+        (coverage, {"cmap": "cividis", "vmin": 0, "vmax": float(coverage.quantile(0.99))}),
+    )
+    for axes, (values, colours) in zip(figure.subplots(1, 2), pictures, strict=True):
+        image = axes.pcolormesh(mesh.x, mesh.z, values[:, 0], **colours)
+        axes.plot(sensors[:, 0], sensors[:, 2], ".", color="k", markersize=3, clip_on=False)
+        axes.set(
+            xlabel=across,
+            ylabel=up,
+            aspect="equal",
+            facecolor=style.AIR_COLOUR,
+            xlim=mesh.x[[0, -1]],
+            ylim=mesh.z[[0, -1]],
+        )
+        axes.ticklabel_format(useOffset=False, style="plain")
+        figure.colorbar(image, label=style.label(values), shrink=0.8)
+
+
+def scene_panels(stored: Survey | Result) -> int:
+    """One panel holds it all."""
+    return 1
+
+
+def _box(stored: Survey | Result) -> Floats:
+    return stage.box_around(np.vstack(_ends(stored)))
+
+
+def build_scene(plotter: "pyvista.Plotter", stored: Survey | Result, threshold: float | None) -> None:
+    """The panel in its true place, or slices of a volume, between the sensors. A survey shows some rays."""
+    import pyvista
+
+    model, box = _covered(stored), _box(stored)
+    origin = box.mean(axis=0)
+    sources, receivers = (points - origin for points in _ends(stored))
+    for points, colour, name in ((sources, "red", "sources"), (receivers, "black", "receivers")):
+        plotter.add_points(np.unique(points, axis=0), color=colour, point_size=6, name=name)
+    if model is None:
+        some = np.linspace(0, len(sources) - 1, min(len(sources), _RAYS_DRAWN)).astype(int)
+        pairs = np.stack([sources[some], receivers[some]], axis=1).reshape(-1, 3)
+        plotter.add_mesh(pyvista.line_segments_from_points(pairs), color="grey", name="rays")
+    else:
+        kept = np.isfinite(model.values)
+        if threshold is not None:
+            kept &= (stored.model if isinstance(stored, Result) else model).values >= threshold
+        cells = model_grid(model, origin).extract_cells(np.flatnonzero(kept))
+        if model.sizes["y"] > 1 and threshold is None:
+            cells = cells.slice_orthogonal().combine()
+        scale, bar = _colours(model), stage.colour_bar(style.label(model, plain=True))
+        if cells.n_cells:
+            limits = (scale["vmin"], scale["vmax"])
+            plotter.add_mesh(
+                cells,
+                scalars=model.name,
+                cmap=scale["cmap"],
+                clim=limits,
+                ambient=0.7,
+                diffuse=0.3,
+                scalar_bar_args=bar,
+                name="model",
+            )
+    stage.frame(plotter, box, origin, "Sources in red, receivers in black")
+
+
+def draw_scene(figure: "Figure", stored: Survey | Result, threshold: float | None) -> None:
+    """The sensors and the covered cells as dots in Matplotlib, for a machine where VTK cannot draw."""
+    axes, unit = stage.frame_axes(figure, _box(stored))
+    if (model := _covered(stored)) is not None:
+        points = Mesh.of(model).points(Frame.of(model))[np.isfinite(model.values)]
+        dots = axes.scatter(
+            *points.T / unit.metres, c=model.values[np.isfinite(model.values)], s=8, depthshade=False, **_colours(model)
+        )
+        figure.colorbar(dots, ax=axes, label=style.label(model), shrink=0.6, pad=0.1)
+    for points, colour in zip(_ends(stored), ("red", "black"), strict=True):
+        axes.scatter(*points.T / unit.metres, c=colour, s=6, depthshade=False)
+
+
+PICTURES = (
+    style.Picture(
+        "Data and fit",
+        "One dot for each ray; crosses were not used. A stripe in the residual is one sensor's gain or delay: "
+        "try --gains.",
+        draw_data,
+    ),
+    CURVES,
+    style.Picture(
+        "Model",
+        "Grey cells are crossed by no ray. Features are smeared along the rays, most of all where they all run "
+        "one way.",
+        draw_model,
+    ),
+)
+
+
+def main_picture(stored: Survey | Result) -> Callable[..., Any]:
+    """The model for a result, and the data for a survey."""
+    return draw_model if isinstance(stored, Result) else draw_data
