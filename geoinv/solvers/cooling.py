@@ -17,7 +17,7 @@ from geoinv.solvers.gauss_newton import Fit
 from geoinv.solvers.lateral import LateralFit
 from geoinv.solvers.problem import Request, SoundingProblem, SoundingSolution, Ties
 from geoinv.solvers.spectrum import guarded_gcv
-from geoinv.solvers.threads import single_threaded_blas
+from geoinv.solvers.threads import at_most_threads, single_threaded_blas
 
 RULES = ("gcv", "discrepancy", "fixed")
 
@@ -39,7 +39,7 @@ class _Search(NamedTuple):
 
 def solve(problem: SoundingProblem, request: Request, progress: Progress = silent) -> SoundingSolution:
     """Invert every sounding, alone or tied to its neighbours."""
-    with single_threaded_blas():
+    with single_threaded_blas(), at_most_threads(len(problem.data) // 4):
         if problem.ties is None:
             return _solve(Fit(problem), request, progress)
         return _solve_tied(problem, problem.ties, request, progress)

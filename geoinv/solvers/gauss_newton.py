@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
+from geoinv.kernels import normal_equations
 from geoinv.solvers import robust
 from geoinv.solvers.problem import SoundingProblem
 
@@ -69,18 +70,8 @@ class Fit:
 
     def leverages(self, which: Integers, beta: Floats) -> Floats:
         """The diagonal of each linearized influence matrix."""
-        jacobian = self.weighted_jacobian(which)
-        return ((jacobian @ np.linalg.inv(self.normal_matrices(jacobian, beta))) * jacobian).sum(axis=2)
-
-    def normal_matrices(self, jacobian: Floats, beta: Floats) -> Floats:
-        """J'J + beta W'W for each sounding."""
-        return jacobian.transpose(0, 2, 1) @ jacobian + beta[:, None, None] * self.problem.penalty
-
-    def downhill(self, jacobian: Floats, which: Integers, beta: Floats) -> Floats:
-        """Minus half the gradient of each objective, as a column."""
-        push = (self.residual(which) * self.trust[which])[:, None, :] @ jacobian
-        pull = (self.model[which] - self.problem.reference[which]) @ self.problem.penalty
-        return (push[:, 0] - beta[:, None] * pull)[:, :, None]
+        weights = self.problem.weights[which] * self.trust[which]
+        return normal_equations.leverages(self.jacobian, which, weights, self.problem.penalty, beta)
 
     def count_freedom(self, which: Integers, beta: Floats) -> None:
         """Bring `trace`, the degrees of freedom that each model spends, up to date."""
@@ -98,9 +89,10 @@ class Fit:
 
     def step(self, which: Integers, beta: Floats) -> Floats:
         """The step to the minimum of the linearized objective."""
-        jacobian = self.weighted_jacobian(which)
-        downhill = self.downhill(jacobian, which, beta)
-        step = np.linalg.solve(self.normal_matrices(jacobian, beta), downhill)[:, :, 0]
+        problem = self.problem
+        weights, departure = problem.weights[which] * self.trust[which], self.model[which] - problem.reference[which]
+        residual = problem.data[which] - self.predicted[which]
+        step = normal_equations.steps(self.jacobian, which, weights, residual, departure, problem.penalty, beta)
         return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
 
     def relax(self, which: Integers, beta: Floats, tolerance: float = _SETTLED) -> None:

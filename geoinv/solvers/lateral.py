@@ -43,8 +43,9 @@ class LateralFit(Fit):
 
     def step(self, which: Integers, beta: Floats) -> Floats:
         """The joint Gauss-Newton step."""
-        jacobian = self.weighted_jacobian(which)
-        downhill = self.downhill(jacobian, which, beta) - beta[0] * self._across(self.model[:, :, None])
+        jacobian, model = self.weighted_jacobian(which), self.model[:, :, None]
+        pull = self.problem.penalty @ (model - self.problem.reference[:, :, None]) + self._across(model)
+        downhill = jacobian.transpose(0, 2, 1) @ (self.residual(which) * self.trust)[:, :, None] - beta[0] * pull
         step = self._solve(jacobian, beta[0], downhill)[:, :, 0]
         return step / max(np.abs(step).max() / LONGEST_STEP, 1)
 
@@ -56,7 +57,7 @@ class LateralFit(Fit):
 
     def _solve(self, jacobian: Floats, beta: float, right_sides: Floats) -> Floats:
         """The normal equations, by conjugate gradients on all right-hand sides as one long vector."""
-        blocks = self.normal_matrices(jacobian, np.array([beta]))
+        blocks = jacobian.transpose(0, 2, 1) @ jacobian + beta * self.problem.penalty
 
         def operator(apply: Callable[[Floats], Floats]) -> scipy.sparse.linalg.LinearOperator:
             return scipy.sparse.linalg.LinearOperator(
