@@ -82,6 +82,13 @@ def as_topography(source: PathLike | ArrayLike, crs: str | None) -> Floats:
     return points
 
 
+def as_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
+    """Two numbers in rising order; either may be infinite."""
+    if len(bounds) != 2 or not bounds[0] < bounds[1]:
+        raise InputError(f"--bounds takes the lower limit and then the higher one, not {' '.join(map(str, bounds))}.")
+    return float(bounds[0]), float(bounds[1])
+
+
 def as_attenuation(source: float | PathLike | ArrayLike) -> float | xr.DataArray:
     """A uniform attenuation or a map of it, in 1/cm."""
     if isinstance(source, str | os.PathLike):

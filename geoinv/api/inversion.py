@@ -17,11 +17,10 @@ from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_choice, check_positive, collect_warnings, silent
 from geoinv.physics.plan import Plan, variable
-from geoinv.solvers.methods import METHODS
+from geoinv.solvers.methods import METHODS, RULES
 from geoinv.solvers.problem import Request, Solution
-from geoinv.solvers.rules import RULES
 
-_METHOD_SETTINGS = ("iterations", "subsets", "filter", "cutoff")
+_METHOD_SETTINGS = ("noise_floor", "iterations", "subsets", "filter", "cutoff")
 _SOLVER_SETTINGS = ("method", "rule", "noise", "beta", *_METHOD_SETTINGS)
 
 
@@ -32,6 +31,10 @@ def invert(
     rule: str | None = None,
     noise: float | None = None,
     beta: float | None = None,
+    noise_floor: float | None = None,
+    bounds: tuple[float, float] | None = None,
+    model: str | None = None,
+    fault_position: float | None = None,
     mesh: Mesh | PathLike | None = None,
     cell_size: float | None = None,
     depth: float | None = None,
@@ -73,11 +76,17 @@ def invert(
         'auto' (the default); 'tikhonov' or 'lanczos' for linear problems; 'gcv-cooling' for soundings;
         'fbp', 'mlem' or 'osem' for SPECT.
     rule
-        How to choose the weight: 'gcv' (the default), 'discrepancy', 'lcurve' or 'reml'.
+        How to choose the weight: 'gcv' (the default), 'discrepancy', 'lcurve', 'reml' or 'block-cv'.
     noise
         The known standard deviation of a typical datum, in the result's `noise_unit`. Implies 'discrepancy'.
     beta
         A fixed weight, in place of a rule.
+    noise_floor
+        The least noise level to believe, for gravity, crosshole and SPECT.
+    bounds
+        The least and the greatest value of the model, in its unit. They are enforced while solving.
+    model, fault_position
+        Gravity: 'volume', 'section' (the default for a profile) or 'fault'; and the fault's distance along it, in m.
     mesh
         A mesh or a UBC-GIF mesh file, in place of the automatic mesh.
     cell_size, depth
@@ -92,11 +101,11 @@ def invert(
     smoothing
         The length in m over which the model is smooth; 0 for smallness alone.
     regional
-        A trend solved with the model: 'none' (the default), 'constant', 'plane' or 'quadratic'.
+        A trend solved with the model: 'none', 'constant', 'plane' or 'quadratic'.
     layers
         The number of layers under a sounding.
     lateral, anisotropy
-        Tie neighbouring soundings together, this many times more smoothly sideways than downward.
+        Tie neighbouring soundings together; and how many times smoother they, or a gravity model, are sideways.
     error_floor
         The least relative error of a sounding's datum, as a fraction.
     mode, periods, rotate
@@ -126,11 +135,13 @@ def invert(
         run = Run(inputs.as_stored(survey), given)
         problem = run.plan.problem(run.method, progress)
         solution = METHODS[run.method].solve(problem, run.request, progress)
+        if not (np.isfinite(solution.model).all() and np.isfinite(solution.noise)):
+            raise InputError(f"The method {run.method} broke down on these data. Give --noise, or another --method.")
         products = run.plan.products(solution)
     products.variables |= _curves(solution, run.plan.noise_unit)
     products.attrs |= {
         "method": run.method,
-        "rule": run.settings["rule"],
+        "rule": solution.rule or run.settings["rule"],
         "beta": solution.beta,
         "noise": solution.noise,
         "noise_unit": run.plan.noise_unit,
@@ -169,14 +180,16 @@ class Run:
         method = METHODS[self.method]
         own = (*method.settings, "method", *(("rule", "noise", "beta") if method.rules else ()))
         for name in self.given.keys() & set(_SOLVER_SETTINGS) - set(own):
-            raise InputError(f"--{name} does not apply to the method {self.method}.")
+            raise InputError(f"--{name.replace('_', '-')} does not apply to the method {self.method}.")
         if method.rules and rule not in method.rules:
             suitable = ", ".join(name for name in method.rules if name in RULES)
             raise InputError(f"The method {self.method} has no {rule} rule. Choose from: {suitable}.")
         extras = {name: self.given[name] for name in method.settings if name in self.given}
         for name in extras.keys() - {"filter"}:
-            check_positive(f"--{name}", extras[name])
-        self.request = Request(rule, beta, noise, **extras)
+            check_positive(f"--{name.replace('_', '-')}", extras[name])
+        if "noise_floor" in extras and rule in ("fixed", "discrepancy"):
+            raise InputError("--noise-floor limits an estimate of the noise, and --beta or --noise replaces that.")
+        self.request = Request(rule, beta, noise, is_default="rule" not in self.given, **extras)
         files = {
             name: Path(value).name for name, value in self.given.items() if isinstance(value, Path) and value.exists()
         }
@@ -193,6 +206,8 @@ class Run:
             raise InputError(f"--{name.replace('_', '-')} does not apply to a {self.survey.kind} survey.")
         if "mesh" in options:
             options["mesh"] = inputs.as_mesh(options["mesh"])
+        if "bounds" in options:
+            options["bounds"] = inputs.as_bounds(options["bounds"])
         if "attenuation" in options:
             options["attenuation"] = inputs.as_attenuation(options["attenuation"])
         if "topography" in options:

@@ -6,14 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geoinv import physics, readers
-from geoinv.api.inputs import ModelLike, as_mesh, as_model, as_survey
+from geoinv.api.inputs import ModelLike, as_mesh, as_model, as_survey, as_topography
 from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, Progress, collect_warnings, silent
+from geoinv.messages import InputError, Progress, collect_warnings, listed, silent
 from geoinv.readers import models
 from geoinv.readers.options import ReadOptions
 
@@ -26,6 +27,10 @@ def read(
     units: Mapping[str, str] | None = None,
     crs: str | None = None,
     decimal: str | None = None,
+    reduction: str | None = None,
+    density: float | None = None,
+    topography: PathLike | ArrayLike | None = None,
+    block_size: float | None = None,
     instrument: str | None = None,
     height: float | None = None,
     frequency: float | None = None,
@@ -57,6 +62,11 @@ def read(
         The coordinate system of the positions, or the one to project degrees into.
     decimal
         'point' or 'comma', for the rare table whose numbers could be read both ways.
+    reduction, density, topography
+        Gravity: 'bouguer' (the default for absolute gravity), 'free-air' or 'none'; the density in kg/m3;
+        and points or a grid for the terrain correction.
+    block_size
+        Gravity: average the stations in squares of this many m. `height` places a file that has no heights.
     instrument, height, frequency, spacings
         FDEM geometry that the file does not state: a preset such as 'cmd-explorer'; the height of the
         coils in m; and, in place of a preset, the frequency in Hz and each coil's spacing in m.
@@ -78,7 +88,15 @@ def read(
     given["spacings"] = tuple(spacings)
     given["orientations"] = (orientations,) if isinstance(orientations, str) else tuple(orientations)
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
-    return readers.read(kind, paths, ReadOptions(**given))
+    reducing = [given.pop(name, None) for name in ("reduction", "density", "topography")]
+    if kind != "gravity" and any(setting is not None for setting in reducing):
+        raise InputError("--reduction, --density and --topography apply to gravity only.")
+    with collect_warnings() as warnings:
+        survey = readers.read(kind, paths, ReadOptions(**given))
+        if kind == "gravity":
+            ground = None if topography is None else as_topography(topography, survey.crs)
+            survey = physics.of(kind).reduce(survey, reduction, density, ground)
+    return survey.with_origin(listed((path.name for path in paths), 50), warnings)
 
 
 def read_mesh(path: PathLike) -> Mesh:

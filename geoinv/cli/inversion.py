@@ -22,9 +22,15 @@ NOT_CONVERGED = 3
 @click.argument("survey", type=FILE)
 @click.option("-o", "--output", type=FILE, metavar="FILE.nc", help="The result. [default: SURVEY.result.nc]")
 @click.option("--method", metavar="NAME", help="auto (default), tikhonov, lanczos, gcv-cooling, fbp, mlem or osem.")
-@click.option("--rule", metavar="NAME", help="How to choose the weight: gcv (default), discrepancy, lcurve or reml.")
+@click.option(
+    "--rule", metavar="NAME", help="How to choose the weight: gcv (default), discrepancy, lcurve, reml, block-cv."
+)
 @click.option("--noise", type=float, metavar="X", help="A known noise level in the data's unit; implies discrepancy.")
 @click.option("--beta", type=float, metavar="X", help="A fixed regularization weight, in place of a rule.")
+@click.option("--noise-floor", type=float, metavar="X", help="The least noise level to believe.")
+@click.option("--bounds", type=float, nargs=2, metavar="LOW HIGH", help="Limits on the model, in its unit.")
+@click.option("--model", metavar="NAME", help="Gravity: volume, section (default for a profile) or fault.")
+@click.option("--fault-position", type=float, metavar="M", help="Gravity: the fault's distance along the profile.")
 @click.option("--mesh", type=FILE, metavar="FILE", help="A UBC-GIF mesh, in place of the automatic one.")
 @click.option("--cell-size", type=float, metavar="M", help="The horizontal cell size of the automatic mesh.")
 @click.option("--depth", type=float, metavar="M", help="The depth of the automatic mesh or layers.")
@@ -32,10 +38,10 @@ NOT_CONVERGED = 3
 @click.option("--reference", type=NumberOrFile(), metavar="VALUE_OR_MODEL", help="The model to stay close to.")
 @click.option("--weighting", metavar="NAME", help="depth (default) or sensitivity.")
 @click.option("--smoothing", type=float, metavar="M", help="The length over which the model is smooth.")
-@click.option("--regional", metavar="NAME", help="A trend to solve for: none (default), constant, plane, quadratic.")
+@click.option("--regional", metavar="NAME", help="A trend to solve for: none, constant, plane or quadratic.")
 @click.option("--layers", type=int, metavar="N", help="Soundings: the number of layers.")
 @click.option("--lateral/--no-lateral", default=None, help="Soundings: tie neighbours together in one inversion.")
-@click.option("--anisotropy", type=float, metavar="X", help="Soundings: how much smoother sideways. [default: 5]")
+@click.option("--anisotropy", type=float, metavar="X", help="How much smoother sideways. [gravity: 1; soundings: 5]")
 @click.option(
     "--error-floor", callback=fraction, metavar="X", help="Soundings: the least relative error, as 0.05 or 5%."
 )

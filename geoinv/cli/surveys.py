@@ -38,8 +38,12 @@ _output = click.option("-o", "--output", type=FILE, required=True, metavar="FILE
 )
 @click.option("--crs", metavar="CRS", help="The coordinate system, such as EPSG:32719.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, if the file leaves it open.")
+@click.option("--reduction", metavar="NAME", help="Gravity: bouguer (default if it is absolute), free-air or none.")
+@click.option("--density", type=float, metavar="KG/M3", help="Gravity: for the Bouguer reduction. [default: 2670]")
+@click.option("--topography", type=FILE, metavar="FILE", help="Gravity: heights for the terrain correction.")
+@click.option("--block-size", type=float, metavar="M", help="Gravity: average the stations in squares of this size.")
 @click.option("--instrument", metavar="NAME", help="FDEM: a preset, such as cmd-explorer, dualem-421 or gem-2.")
-@click.option("--height", type=float, metavar="M", help="FDEM: the height of the coils above the ground.")
+@click.option("--height", type=float, metavar="M", help="FDEM: of the coils. Gravity: of a file with no heights.")
 @click.option("--frequency", type=float, metavar="HZ", help="FDEM: the frequency, in place of a preset.")
 @click.option("--spacing", "spacings", type=float, multiple=True, metavar="M", help="FDEM: once for each coil.")
 @click.option("--orientation", "orientations", multiple=True, metavar="NAME", help="FDEM: hcp or vcp, for each file.")
@@ -66,7 +70,7 @@ def import_files(kind: str, files: tuple[Path, ...], output: Path, as_json: bool
       geoinv import fdem fieldHi.dat fieldLo.dat --instrument cmd-explorer --height 1 -o field.nc
       geoinv import gravity stations.csv --column gravity=CBA --unit gravity=uGal -o survey.nc
     """
-    check_output(output, [*files, options["holes"]])
+    check_output(output, [*files, options["holes"], options["topography"]])
     _save(geoinv.read(files, kind, **options), output, as_json)
 
 

@@ -97,17 +97,27 @@ def _save_vtk(grid: "pyvista.DataSet", crs: str | None, path: Path) -> None:
         grid.save(temporary)
 
 
-def _write_ubc_mesh(model: xr.DataArray, stored: Stored, path: Path) -> None:
+def _ubc_mesh_text(model: xr.DataArray, path: Path) -> str:
+    if "depth" in model.dims or Frame.of(model).attrs:
+        raise InputError(f"{path}: a UBC-GIF mesh must lie along easting and northing. Export .vtu or .csv.")
     mesh = Mesh.of(model)
     east, north, up = mesh.widths
     rows = (mesh.shape[::-1], (mesh.x[0], mesh.y[0], mesh.z[-1]), east, north, up[::-1])
+    return "".join(" ".join(f"{value:.12g}" for value in row) + "\n" for row in rows)
+
+
+def _write_ubc_mesh(model: xr.DataArray, stored: Stored, path: Path) -> None:
     with replacing(path) as temporary:
-        temporary.write_text("".join(" ".join(f"{value:.12g}" for value in row) + "\n" for row in rows))
+        temporary.write_text(_ubc_mesh_text(model, path))
 
 
 def _write_ubc_model(model: xr.DataArray, stored: Stored, path: Path) -> None:
     if model.name != "density_contrast":
         raise InputError(f"{path}: a UBC-GIF density model cannot hold {model.name}. Export .csv or .vtr.")
+    beside, text = path.with_suffix(".msh"), _ubc_mesh_text(model, path)
+    # A mesh with no model of that name is the user's own, not one from an earlier export.
+    if beside.exists() and not path.exists() and beside.read_bytes().split() != text.encode().split():
+        raise InputError(f"{beside}: the model's mesh would replace this different one. Choose another name.")
     values: Floats = np.nan_to_num(model.values / 1e3, nan=UBC_AIR)
     with replacing(path) as temporary:
         np.savetxt(temporary, values[::-1].transpose(1, 2, 0).ravel(), fmt="%.10g")

@@ -17,6 +17,17 @@ def is_netcdf(path: PathLike) -> bool:
         return stream.read(8).startswith(_SIGNATURES)
 
 
+def is_ours(path: PathLike) -> bool:
+    """Whether the file is a survey or a result."""
+    if not is_netcdf(path):
+        return False
+    try:
+        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
+            return "geoinv_format" in dataset.attrs
+    except (OSError, RuntimeError):
+        return False
+
+
 def write(dataset: xr.Dataset, path: PathLike) -> Path:
     """Write a dataset whole, or not at all."""
     # CF forbids fill values in coordinates.

@@ -83,6 +83,11 @@ SCHEMAS = {
             **_position("station"),
             "gravity": Variable(("station",), "mGal", "gravity anomaly, positive down", rule="any"),
             **_std("station"),
+            "unreduced": Variable(("station",), "mGal", "gravity as read, before reduction", False, "any"),
+            **{
+                name: Variable(("station",), "mGal", f"{name.replace('_', ' ')}, subtracted", False, "any")
+                for name in ("normal_gravity", "free_air_effect", "slab_effect", "terrain_effect")
+            },
             **_STATION_LABELS,
         },
     ),

@@ -2,6 +2,7 @@
 
 NumPy's stacked routines run on one thread, and at this size spend more time dispatching than solving.
 `jacobian` is (problems, data, unknowns), `weights` (problems, data), and `penalty` is shared.
+The unknowns that are `held` (1, not 0) are made too stiff to move.
 """
 
 import math
@@ -11,12 +12,16 @@ import numpy as np
 from geoinv.arrays import Floats, Integers
 from geoinv.kernels.jit import parallel, prange, serial
 
+_STIFF = 1e30
+
 
 @serial
-def _factor(weighted: Floats, penalty: Floats, beta: float) -> Floats:
+def _factor(weighted: Floats, penalty: Floats, beta: float, held: Floats) -> Floats:
     """U in the upper triangle, where U'U = J'J + beta P. A matrix that is not positive gives NaN."""
     factor = weighted.T @ weighted + beta * penalty
     size = len(factor)
+    for index in range(size):
+        factor[index, index] *= 1 + _STIFF * held[index]
     for pivot in range(size):
         row = factor[pivot, pivot:]
         row *= 1 / math.sqrt(row[0])
@@ -36,23 +41,33 @@ def steps(
     departure: Floats,
     penalty: Floats,
     beta: Floats,
+    held: Floats,
 ) -> Floats:
     """Minimize |w (J step - residual)|^2 + beta |departure + step|_P^2 for the Jacobians `which`."""
     size = len(penalty)
     found = np.empty((which.size, size))
     for problem in prange(which.size):
         found[problem] = _step(
-            jacobian[which[problem]], weights[problem], residual[problem], departure[problem], penalty, beta[problem]
+            jacobian[which[problem]],
+            weights[problem],
+            residual[problem],
+            departure[problem],
+            penalty,
+            beta[problem],
+            held[problem],
         )
     return found
 
 
 @serial
 def _step(
-    jacobian: Floats, weights: Floats, residual: Floats, departure: Floats, penalty: Floats, beta: float
+    jacobian: Floats, weights: Floats, residual: Floats, departure: Floats, penalty: Floats, beta: float, held: Floats
 ) -> Floats:
     weighted = jacobian * weights.reshape(-1, 1)
-    factor, step = _factor(weighted, penalty, beta), (weights * residual) @ weighted - beta * (penalty @ departure)
+    factor, step = (
+        _factor(weighted, penalty, beta, held),
+        (weights * residual) @ weighted - beta * (penalty @ departure),
+    )
     for row in range(step.size):
         step[row] /= factor[row, row]
         for column in range(row + 1, step.size):
@@ -65,18 +80,20 @@ def _step(
 
 
 @parallel
-def leverages(jacobian: Floats, which: Integers, weights: Floats, penalty: Floats, beta: Floats) -> Floats:
+def leverages(
+    jacobian: Floats, which: Integers, weights: Floats, penalty: Floats, beta: Floats, held: Floats
+) -> Floats:
     """The diagonal of each influence matrix."""
     found = np.empty(weights.shape)
     for problem in prange(which.size):
-        found[problem] = _leverage(jacobian[which[problem]], weights[problem], penalty, beta[problem])
+        found[problem] = _leverage(jacobian[which[problem]], weights[problem], penalty, beta[problem], held[problem])
     return found
 
 
 @serial
-def _leverage(jacobian: Floats, weights: Floats, penalty: Floats, beta: float) -> Floats:
+def _leverage(jacobian: Floats, weights: Floats, penalty: Floats, beta: float, held: Floats) -> Floats:
     weighted = jacobian * weights.reshape(-1, 1)
-    factor, solved = _factor(weighted, penalty, beta), weighted.T.copy()
+    factor, solved = _factor(weighted, penalty, beta, held), weighted.T.copy()
     total = np.zeros(weights.size)
     for row in range(len(factor)):
         source = solved[row]

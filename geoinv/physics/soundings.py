@@ -1,5 +1,6 @@
 """What MT and FDEM share: layers, ties between neighbours, and the result's variables."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,7 @@ class SoundingOptions:
     layers: int | None = None
     depth: float | None = None
     reference: float | xr.DataArray | None = None
+    bounds: tuple[float, float] | None = None
     lateral: bool = False
     anisotropy: float = 5.0
     error_floor: float = 0.01
@@ -40,6 +42,14 @@ class SoundingOptions:
             raise InputError(f"--error-floor is a fraction, such as 0.05 for 5 %, not {self.error_floor:g}.")
         if isinstance(self.reference, float):
             check_positive("--reference", self.reference)
+        if self.bounds is not None and self.bounds[1] <= 0:
+            raise InputError("The higher of --bounds must be positive: they are in ohm m or S/m.")
+
+    @property
+    def log_bounds(self) -> tuple[float, float]:
+        """The limits of the model's logarithm."""
+        low, high = self.bounds or (0, np.inf)
+        return math.log(low) if low > 0 else -np.inf, math.log(high)
 
 
 def penalty(layers: int) -> Floats:

@@ -9,15 +9,15 @@ from importlib import import_module
 from pathlib import Path
 
 from geoinv.data.files import check_input
-from geoinv.data.netcdf import is_netcdf
+from geoinv.data.netcdf import is_ours
 from geoinv.data.schema import SCHEMAS
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, check_choice, collect_warnings, listed
+from geoinv.messages import InputError, check_choice
 from geoinv.readers.options import ReadOptions
 
 
 def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
-    """One survey from one or more field files, with the warnings given while reading them."""
+    """One survey from one or more field files."""
     check_choice("kind of survey", kind, SCHEMAS)
     if not paths:
         raise InputError("No file was given.")
@@ -26,12 +26,11 @@ def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
         if check_input(path).resolve() in seen:
             raise InputError(f"{path}: this file is named twice.")
         seen.add(path.resolve())
-        if is_netcdf(path):
-            raise InputError(f"{path}: a netCDF file. One that geoinv wrote needs no import: invert or load it.")
+        if is_ours(path):
+            raise InputError(f"{path}: geoinv wrote this file, so it needs no import. Invert or load it.")
     reader = import_module(f"geoinv.readers.{kind}")
     for name in options.beyond(reader.OPTIONS):
         flag = {"spacings": "spacing", "orientations": "orientation"}.get(name, name).replace("_", "-")
         raise InputError(f"--{flag} does not apply to a {kind} survey.")
-    with collect_warnings() as warnings:
-        survey: Survey = reader.read(paths, options)
-    return survey.with_origin(listed((path.name for path in paths), 50), warnings)
+    survey: Survey = reader.read(paths, options)
+    return survey

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.messages import InputError
+from geoinv.messages import InputError, warn
 from geoinv.readers.text import decode, read_bytes, to_number
 
 _NUMBER_FORMATS = {"unsignedinteger": "u", "signedinteger": "i", "float": "f", "shortfloat": "f", "longfloat": "f"}
@@ -86,4 +86,10 @@ class Header:
                 f"{source}: holds {held:,} bytes of data, and the header calls for {needed:,}. Is it cut short?"
             )
         order = "<" if self.word("imagedata byte order") == "littleendian" else ">"
-        return np.fromfile(source, f"{order}{kind}{size}", math.prod(shape), offset=offset).reshape(shape).astype(float)
+        with np.errstate(invalid="ignore"):
+            values = np.fromfile(source, f"{order}{kind}{size}", math.prod(shape), offset=offset).astype(float)
+        if not self.word("imagedata byte order") and size > 1:
+            warn(f"{self.path.name}: no byte order is stated, so big-endian was taken, as the standard says.")
+        if np.abs(values[np.isfinite(values)]).max(initial=0) > 1e20 or 0 < np.nansum(np.abs(values)) < 1e-20:
+            raise InputError(f"{self.path}: the data make no sense in this byte order. Check 'imagedata byte order'.")
+        return values.reshape(shape)

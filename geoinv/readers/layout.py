@@ -19,6 +19,7 @@ _COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|!|/)+\s*")
 _NUMBER_LIKE = re.compile(r"[+-]?[.,]?[0-9][0-9.,']*(?:[eEdD][+-]?[0-9]+)?[NSEW]?")
 _GROUPED_BY_SPACES = re.compile(r"[+-]?[0-9]{1,3}(?: [0-9]{3})+(?:[.,][0-9]*)?")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
+_LINE_MARKER = re.compile(r"(?i)\s*(line|tie|trend|base|flight|date)\s+[\w./:-]+\s*")  # between Geosoft XYZ lines
 _SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE = 400
 
@@ -95,7 +96,7 @@ def _text_rows(text: str) -> tuple[list[Row], bool]:
     for number, line in enumerate(text.split("\n"), 1):
         marker = _COMMENT.match(line)
         content = line[marker.end() :] if marker else re.sub(r"\s[#!]\s.*|\s!.*", _keep_if_separated, line)
-        if content.strip():
+        if content.strip() and not _LINE_MARKER.fullmatch(content):
             lines.append(Row(number, [content], marker is not None))
     separator = _separator([row.fields[0] for row in _sample([row for row in lines if not row.comment])])
     return [Row(row.line, _split(row.fields[0], separator), row.comment) for row in lines], separator is None

@@ -8,15 +8,15 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.layers import layered_model
-from geoinv.data.mesh import AXES, Mesh
+from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.netcdf import is_netcdf
 from geoinv.data.result import Result, load
 from geoinv.data.schema import MODEL_UNITS
 from geoinv.messages import InputError, about
-from geoinv.readers import ubc
+from geoinv.readers import grids, ubc
 from geoinv.readers.layout import is_zip
 from geoinv.readers.options import ReadOptions
-from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
+from geoinv.readers.positions import POSITION_ROLES, grid_positions, horizontal_positions
 from geoinv.readers.table import Role, Table
 from geoinv.readers.text import read_text, to_number
 
@@ -36,7 +36,11 @@ _MAX_CELLS = 200_000_000
 
 def read_mesh(path: Path) -> Mesh:
     """A UBC-GIF mesh, or the mesh of a result or a synthetic survey."""
-    return Mesh.of(read_model(path)) if is_netcdf(path) else ubc.read_mesh(path)
+    if not is_netcdf(path):
+        return ubc.read_mesh(path)
+    if Frame.of(model := read_model(path)).attrs:
+        raise InputError(f"{path}: its mesh does not lie along easting and northing. Give --cell-size instead.")
+    return Mesh.of(model)
 
 
 def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
@@ -118,7 +122,13 @@ def _edges_around(centres: Floats, path: Path) -> Floats:
 
 
 def read_topography(path: Path, crs: str | None) -> Floats:
-    """Points on the ground as an (n, 3) array, from a table or a UBC-GIF topography file."""
+    """Points on the ground as an (n, 3) array, from a table, a grid or a UBC-GIF topography file."""
+    if grids.recognises(path):
+        grid = grids.read(path)
+        if grid.is_geographic and crs is None:
+            raise InputError(f"{path}: this is in degrees, and the survey names no CRS. Import the survey with --crs.")
+        places, _ = grid_positions(grid.x, grid.y, grid.is_geographic, crs)
+        return np.column_stack([places["easting"], places["northing"], grid.values])
     table = Table(path, POSITION_ROLES, ReadOptions(crs=crs))
     if not table.header:
         ubc.check_count(table)

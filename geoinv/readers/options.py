@@ -21,6 +21,7 @@ class ReadOptions:
     orientations: Sequence[str] = ()
     calibration: str | None = None
     merge_distance: float | None = None
+    block_size: float | None = None
     holes: PathLike | None = None
     separation: float | None = None
     antenna_offset: float | None = None

@@ -30,14 +30,17 @@ POSITION_ROLES = {
 }
 
 
-def to_degrees(text: str) -> float | None:
+def to_degrees(text: str, from_gps: bool = False) -> float | None:
     """An angle written as -22.37, -22:22:14.9, 22°22'14.9"S, or as GPS writes degrees and minutes: 2222.248S."""
-    found = re.fullmatch(r"([+-]?)([0-9][^NSEW]*?)\s*([NSEW]?)", text.strip().upper().replace(",", "."))
+    text = re.sub(r"^([NSEW])\s*(.*)", r"\2\1", text.strip().upper())
+    found = re.fullmatch(r"([+-]?)([0-9][^NSEW]*?)\s*([NSEW]?)", text.replace(",", "."))
     if not found:
         return to_number(text.strip())
     sign, digits, side = found.groups()
-    packed = re.fullmatch(r"([0-9]{2,3})([0-5][0-9]\.[0-9]*)", digits) if side else None
-    words = packed.groups() if packed else re.split(r"[:°'\"\s]+", digits.rstrip("°'\""))
+    # With its leading zeros dropped, 353.9W looks like degrees; `from_gps` says that it is not.
+    is_packed = side and re.fullmatch(r"[0-9]+\.[0-9]*", digits) and (from_gps or digits.index(".") > 3)
+    cut = max(digits.find(".") - 2, 0)
+    words = [digits[:cut] or "0", digits[cut:]] if is_packed else re.split(r"[:°'\"\s]+", digits.rstrip("°'\""))
     parts = [number for word in words if (number := to_number(word)) is not None]
     if len(parts) != len(words) or len(parts) > 3:
         return None
@@ -99,7 +102,20 @@ def _metric(crs: "pyproj.CRS") -> "pyproj.CRS":
             f"--crs {crs.to_string()} is in {crs.axis_info[0].unit_name}, and geoinv stores metres. Give the "
             "same projection in metres, and the file's unit with --unit easting=UNIT --unit northing=UNIT."
         )
+    if "Pseudo Mercator" in str(crs.coordinate_operation and crs.coordinate_operation.method_name):
+        warn("Web Mercator stretches distances away from the equator, and the model with them. Use a UTM zone.")
     return crs
+
+
+def grid_positions(x: Floats, y: Floats, is_geographic: bool, crs: str | None) -> tuple[dict[str, Floats], str | None]:
+    """As `horizontal_positions`, for the nodes of a grid. A geographic `crs` says that they are degrees."""
+    given = parse_crs(crs) if crs else None
+    if is_geographic or (given is not None and given.is_geographic):
+        easting, northing, crs = project(x, y, crs)
+        return {"easting": easting, "northing": northing, "longitude": x, "latitude": y}, crs
+    if max(np.abs(x).max(), np.abs(y).max()) <= 360 and np.ptp(x) < 10:
+        warn("The grid spans under 10 m. If it is in degrees, give --crs EPSG:4326; in kilometres, --unit easting=km.")
+    return {"easting": x, "northing": y}, _metric(given).to_string() if given else None
 
 
 def horizontal_positions(table: Table) -> tuple[dict[str, Floats], str | None]:
@@ -114,7 +130,7 @@ def horizontal_positions(table: Table) -> tuple[dict[str, Floats], str | None]:
         longitude, latitude = (table.numbers(table.require(axis)) for axis in ("easting", "northing"))
     else:
         easting = table.values("easting")
-        northing = table.values("northing", table.options.units.get("easting"))
+        northing = table.values("northing", table.stated_unit("easting", table.require("easting")))
         _warn_if_degrees(table, easting, northing)
         with about(table.path):
             return {"easting": easting, "northing": northing}, _metric(given).to_string() if given else None
@@ -129,7 +145,9 @@ def _angles(table: Table, role: str) -> Floats:
     texts = table.text(table.require(role))
     if not any(re.search(r"[:°]|[0-9] ?[NSEW]$", text) for text in texts):
         return table.values(role)
-    angles = [np.nan if text.lower() in MISSING else to_degrees(text) for text in texts]
+    both = table.text(table.require("longitude")) + table.text(table.require("latitude"))
+    from_gps = any(re.fullmatch(r"[0-9]{4,5}[.,][0-9]* ?[NSEW]", text) for text in both)
+    angles = [np.nan if text.lower() in MISSING else to_degrees(text, from_gps) for text in texts]
     if None in angles:
         row = angles.index(None)
         raise InputError(f"{table.path}, line {table.lines[row]}: '{texts[row][:40]}' is not a {role}.")

@@ -139,7 +139,8 @@ def _conjugate_gradients(
     """Solve roughly on the free cells. Returns the solution and the number of products."""
     solution, residual = np.zeros_like(right_side), free * right_side
     direction = free * precondition(residual)
-    size, falls = float(residual @ direction), []
+    size = float(residual @ direction)
+    falls: list[float] = []
     while size > 0 and len(falls) < _MOST_CG_STEPS:
         product = free * apply(direction)
         length = size / float(direction @ product)

@@ -10,14 +10,18 @@ from geoinv.solvers.spectrum import Spectrum
 _MISSTATED = 1.5
 
 
-def choose(spectrum: Spectrum, request: Request) -> tuple[Choice, Choice]:
+def choose(spectrum: Spectrum, request: Request, chosen: Choice | None = None) -> tuple[Choice, Choice]:
     """The weight of the model, and the weight at which to estimate the noise.
 
     A weight that is imposed, or that follows from a stated noise level, says nothing about the
-    noise. So the estimate comes from GCV, unless the rule is REML, which has its own.
+    noise. So the estimate comes from GCV, unless the rule is REML, which has its own. A choice
+    that was already `chosen`, by block cross-validation, gives its own too.
     """
-    choice = Choice(request.beta) if request.beta else rules.RULES[request.rule](spectrum, request.noise)
-    return choice, choice if request.rule in ("gcv", "reml") else rules.gcv(spectrum)
+    choice = chosen or (Choice(request.beta) if request.beta else rules.RULES[request.rule](spectrum, request.noise))
+    noise_choice = choice if chosen or request.rule in ("gcv", "reml") else rules.gcv(spectrum)
+    if request.noise_floor and spectrum.noise(noise_choice.beta) < request.noise_floor:
+        choice = noise_choice = rules.at_noise(spectrum, request.noise_floor)
+    return choice, noise_choice
 
 
 def judge(choice: Choice, request: Request, noise: float) -> tuple[bool, str]:

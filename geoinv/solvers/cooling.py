@@ -178,7 +178,7 @@ def _move_to(start: _Search, target: float) -> _Search:
     which = np.arange(beta.size)
     while which.size:
         beta[which] = np.clip(target, beta[which] / _COOLING, beta[which] * _COOLING**2)
-        _settle(fit, which, beta[which], np.zeros(which.size))
+        _settle(fit, which, beta[which], np.zeros(which.size), _TIGHT)
         which = which[beta[which] != target]
     return _Search(fit, beta, np.ones(beta.size, dtype=bool))
 

@@ -26,7 +26,7 @@ class Fit:
     def __init__(self, problem: SoundingProblem) -> None:
         self.problem = problem
         count = len(problem.data)
-        self.model = problem.reference.copy()
+        self.model = np.clip(problem.reference, *problem.bounds)
         self.predicted, self.jacobian = problem.evaluate(self.model, np.arange(count))
         self.trust = np.ones_like(problem.data)
         self.trace = np.zeros(count)
@@ -71,7 +71,22 @@ class Fit:
     def leverages(self, which: Integers, beta: Floats) -> Floats:
         """The diagonal of each linearized influence matrix."""
         weights = self.problem.weights[which] * self.trust[which]
-        return normal_equations.leverages(self.jacobian, which, weights, self.problem.penalty, beta)
+        return normal_equations.leverages(
+            self.jacobian, which, weights, self.problem.penalty, beta, self.held(which, beta)
+        )
+
+    def held(self, which: Integers, beta: Floats) -> Floats:
+        """1 for the layers at a bound that the objective presses them against, and 0 for the free ones."""
+        model, (low, high) = self.model[which], self.problem.bounds
+        if not (np.isfinite(low) or np.isfinite(high)):
+            return np.zeros_like(model)
+        downhill = self.downhill(which, beta)
+        return 1.0 * (((model <= low) & (downhill <= 0)) | ((model >= high) & (downhill >= 0)))
+
+    def downhill(self, which: Integers, beta: Floats) -> Floats:
+        """Minus half the gradient of each objective."""
+        push = (self.residual(which) * self.trust[which])[:, None, :] @ self.weighted_jacobian(which)
+        return push[:, 0] - beta[:, None] * ((self.model[which] - self.problem.reference[which]) @ self.problem.penalty)
 
     def count_freedom(self, which: Integers, beta: Floats) -> None:
         """Bring `trace`, the degrees of freedom that each model spends, up to date."""
@@ -92,7 +107,9 @@ class Fit:
         problem = self.problem
         weights, departure = problem.weights[which] * self.trust[which], self.model[which] - problem.reference[which]
         residual = problem.data[which] - self.predicted[which]
-        step = normal_equations.steps(self.jacobian, which, weights, residual, departure, problem.penalty, beta)
+        step = normal_equations.steps(
+            self.jacobian, which, weights, residual, departure, problem.penalty, beta, self.held(which, beta)
+        )
         return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
 
     def relax(self, which: Integers, beta: Floats, tolerance: float = _SETTLED) -> None:
@@ -112,7 +129,7 @@ class Fit:
         lowered, trying = value.copy(), np.arange(which.size)
         for halving in range(_MOST_HALVINGS):
             soundings = which[trying]
-            model = self.model[soundings] + step[trying] / 2**halving
+            model = np.clip(self.model[soundings] + step[trying] / 2**halving, *self.problem.bounds)
             predicted, jacobian = self.problem.evaluate(model, soundings)
             self.evaluations[soundings] += 1
             trial = self.objective(model, predicted, soundings, beta[trying])

@@ -21,7 +21,6 @@ _PROBED_DATA = 20_000  # probes times data
 _BRACKET = 0.005
 _BELOW_CHOICE = 2  # the brackets must close this far past the choice, or a better weight might lie there
 _MOST_STEPS = 1500
-_BREAKDOWN = 1e-12
 
 
 class _Chains:
@@ -31,6 +30,7 @@ class _Chains:
         self._weighted, self.norms = weighted, np.linalg.norm(starts, axis=1)
         self._current, self._previous = starts / self.norms[:, None], np.zeros_like(starts)
         self._basis = np.empty((32, starts.shape[1]), dtype=weighted.problem.matrix.dtype)
+        self._rounding = 10 * float(np.finfo(self._basis.dtype).eps)
         self.diagonal: list[Floats] = []
         self.off_diagonal: list[Floats] = []
 
@@ -46,9 +46,10 @@ class _Chains:
             product -= self.off_diagonal[-1][:, None] * self._previous
         # Quadrature survives the loss of orthogonality, but the model does not.
         basis = self._basis[: count + 1]
-        product[0] -= (basis @ product[0].astype(basis.dtype)) @ basis
+        for _ in range(2):
+            product[0] -= (basis @ product[0].astype(basis.dtype)) @ basis
         norms = np.linalg.norm(product, axis=1)
-        norms[norms <= _BREAKDOWN * np.max(self.diagonal)] = 0
+        norms[norms <= self._rounding * np.max(self.diagonal)] = 0
         self.off_diagonal.append(norms)
         self._previous, self._current = (
             self._current,
@@ -61,8 +62,8 @@ class _Chains:
         if radau:
             pivot = diagonal[0]
             for entry, coupling in zip(diagonal[1:], off_diagonal, strict=False):
-                pivot = entry - coupling**2 / max(pivot, _BREAKDOWN * diagonal.max())
-            diagonal = np.append(diagonal, off_diagonal[-1] ** 2 / max(pivot, _BREAKDOWN * diagonal.max()))
+                pivot = entry - coupling**2 / max(pivot, self._rounding * diagonal.max())
+            diagonal = np.append(diagonal, off_diagonal[-1] ** 2 / max(pivot, self._rounding * diagonal.max()))
         nodes, vectors = scipy.linalg.eigh_tridiagonal(diagonal, off_diagonal[: diagonal.size - 1])
         return np.maximum(nodes, 0), vectors
 
@@ -71,7 +72,7 @@ class _Chains:
         n_data, n_free = self._weighted.free.shape
         counts = np.concatenate([vectors[0] ** 2 for _, vectors in probes]) * (n_data - n_free) / len(probes)
         density = np.concatenate([nodes for nodes, _ in probes]), counts
-        return Spectrum(nodes, self.norms[0] * vectors[0], n_free, 1e-9, density)
+        return Spectrum(nodes, self.norms[0] * vectors[0], n_free, max(1e-9, self._rounding), density)
 
     def multipliers(self, beta: float) -> Floats:
         """(K + beta I)^-1 times the first starting row."""
@@ -81,7 +82,7 @@ class _Chains:
 
 def solve(problem: LinearProblem, request: Request, progress: Progress = silent) -> Solution:
     """The Tikhonov model at the weight that the request's rule chooses."""
-    request = dataclasses.replace(request, noise=request.noise or problem.stated_noise)
+    request = request.completed_by(problem)
     weighted = Weighted(problem)
     weighted.check_something_is_left()
     n_data = weighted.data.size

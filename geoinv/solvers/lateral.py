@@ -41,12 +41,13 @@ class LateralFit(Fit):
         """The whole objective, repeated, so that every sounding accepts or rejects a step alike."""
         return np.full(which.size, super().objective(model, predicted, which, beta).sum())
 
+    def downhill(self, which: Integers, beta: Floats) -> Floats:
+        """Minus half the gradient, with the pull of the neighbours."""
+        return super().downhill(which, beta) - beta[0] * self._across(self.model[:, :, None])[:, :, 0]
+
     def step(self, which: Integers, beta: Floats) -> Floats:
         """The joint Gauss-Newton step."""
-        jacobian, model = self.weighted_jacobian(which), self.model[:, :, None]
-        pull = self.problem.penalty @ (model - self.problem.reference[:, :, None]) + self._across(model)
-        downhill = jacobian.transpose(0, 2, 1) @ (self.residual(which) * self.trust)[:, :, None] - beta[0] * pull
-        step = self._solve(jacobian, beta[0], downhill)[:, :, 0]
+        step = self._solve(self.weighted_jacobian(which), beta[0], self.downhill(which, beta)[:, :, None])[:, :, 0]
         return step / max(np.abs(step).max() / LONGEST_STEP, 1)
 
     def leverages(self, which: Integers, beta: Floats) -> Floats:
@@ -59,14 +60,18 @@ class LateralFit(Fit):
         """The normal equations, by conjugate gradients on all right-hand sides as one long vector."""
         blocks = jacobian.transpose(0, 2, 1) @ jacobian + beta * self.problem.penalty
 
+        free = 1 - self.held(np.arange(len(blocks)), np.full(len(blocks), beta))[:, :, None]
+
         def operator(apply: Callable[[Floats], Floats]) -> scipy.sparse.linalg.LinearOperator:
             return scipy.sparse.linalg.LinearOperator(
-                (right_sides.size,) * 2, lambda flat: apply(flat.reshape(right_sides.shape)).ravel(), dtype=float
+                (right_sides.size,) * 2,
+                lambda flat: (free * apply(flat.reshape(right_sides.shape))).ravel(),
+                dtype=float,
             )
 
         solution, _ = scipy.sparse.linalg.cg(
             operator(lambda models: blocks @ models + beta * self._across(models)),
-            right_sides.ravel(),
+            (free * right_sides).ravel(),
             rtol=_TOLERANCE,
             maxiter=_MOST_ITERATIONS,
             M=operator(self._preconditioner(blocks, beta)),

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Collection
 from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoinv.messages import Progress
+from geoinv.messages import Progress, warn
 from geoinv.solvers import bounds, cooling, emission, lanczos, rules, tikhonov
+from geoinv.solvers.correlation import sign_of_correlation
 from geoinv.solvers.problem import LinearProblem, Request, Solution
 from geoinv.solvers.threads import single_threaded_blas
 
@@ -22,22 +25,34 @@ class Method(NamedTuple):
     settings: Collection[str] = ()
 
 
-def _linear(solver: bounds.LinearSolver) -> Method:
+def _linear(solver: bounds.LinearSolver, *own_rules: str) -> Method:
     def solve(problem: LinearProblem, request: Request, progress: Progress) -> Solution:
         is_dense = isinstance(problem.matrix, np.ndarray) or solver is tikhonov.solve
+        run = solver if problem.bounds is None else partial(bounds.solve_within, solver)
         with nullcontext() if is_dense else single_threaded_blas():
-            if problem.bounds is None:
-                return solver(problem, request, progress)
-            return bounds.solve_within(solver, problem, request, progress)
+            solution = run(problem, request, progress)
+        trusts_residuals = request.rule in ("gcv", "reml") and not request.noise_floor
+        if problem.positions is None or not trusts_residuals or not (sign := sign_of_correlation(problem, solution)):
+            return solution
+        cause = f"The errors look correlated, as those of gridded or smoothed data are: under {request.rule}, {sign}."
+        if request.is_default and "block-cv" in own_rules:
+            warn(
+                f"{cause} So block cross-validation chose the weight. The noise may still be too low; see "
+                "--noise-floor."
+            )
+            return replace(run(problem, replace(request, rule="block-cv"), progress), rule="block-cv")
+        warn(f"{cause} The noise is then too low, and fine detail may be false. Use --rule block-cv, or --noise-floor.")
+        return solution
 
-    return Method(solve, _LINEAR_RULES)
+    return Method(solve, (*_LINEAR_RULES, *own_rules), ("noise_floor",))
 
 
 METHODS = {
-    "tikhonov": _linear(tikhonov.solve),
+    "tikhonov": _linear(tikhonov.solve, "block-cv"),
     "lanczos": _linear(lanczos.solve),
     "gcv-cooling": Method(cooling.solve, cooling.RULES),
     "fbp": Method(emission.fbp, settings=("filter", "cutoff")),
     "mlem": Method(emission.mlem, settings=("iterations",)),
     "osem": Method(emission.osem, settings=("iterations", "subsets")),
 }
+RULES = tuple(dict.fromkeys(rule for method in METHODS.values() for rule in method.rules if rule != "fixed"))

@@ -1,7 +1,7 @@
 """What a solver is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ class LinearProblem:
     that a typical datum has 1; a noise level is then that of a typical datum. The columns of Z,
     `unpenalized`, are effects such as a regional trend, whose sizes c are not regularized.
     `stated_noise` is the error that the survey states for a typical datum. `bounds` limit x.
+    `positions` say where each datum was taken, so that correlated errors can be seen.
+    `noise_floor` is the error of the operator itself.
     """
 
     matrix: Any
@@ -29,6 +31,8 @@ class LinearProblem:
     unpenalized: Floats | None = None
     stated_noise: float | None = None
     bounds: tuple[float, float] | None = None
+    positions: Floats | None = None
+    noise_floor: float = 0.0
 
     @property
     def n_data(self) -> int:
@@ -82,6 +86,7 @@ class SoundingProblem:
     stated_noise: Floats | None = None
     pooled: bool = False
     ties: Ties | None = None
+    bounds: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def n_data(self) -> int:
@@ -93,16 +98,24 @@ class SoundingProblem:
 class Request:
     """How to choose the weight: by a rule, or fixed at `beta`. `noise` overrides the stated noise.
 
-    The other settings belong to the methods that have no weight.
+    A rule that `is_default` may give way to a safer one.
+    No model fits closer than `noise_floor`. The other settings belong to the methods that have no weight.
     """
 
     rule: str = "gcv"
     beta: float | None = None
     noise: float | None = None
+    is_default: bool = False
+    noise_floor: float | None = None
     iterations: int | None = None
     subsets: int | None = None
     filter: str | None = None
     cutoff: float | None = None
+
+    def completed_by(self, problem: LinearProblem) -> "Request":
+        """This request, with what the problem knows about its noise."""
+        floor = max(self.noise_floor or 0, problem.noise_floor if self.rule in ("gcv", "reml") else 0)
+        return replace(self, noise=self.noise or problem.stated_noise, noise_floor=floor)
 
 
 @dataclass
@@ -117,6 +130,7 @@ class Solution:
     converged: bool
     reason: str
     iterations: int = 1
+    rule: str | None = None  # if it is not the one that was asked for
     leave_one_out: float | None = None
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
     curve: dict[str, Floats] = field(default_factory=dict)

@@ -62,14 +62,24 @@ def discrepancy(spectrum: Spectrum, noise: float | None = None) -> Choice:
     """
     if noise is None:
         noise = float(spectrum.noise(gcv(spectrum).beta))
-    target = spectrum.n_data * noise**2
-    largest, smallest = spectrum.betas()[[0, -1]]
-    if spectrum.misfit(largest) <= target:
+    return _reaching(lambda beta: np.sqrt(spectrum.misfit(beta) / spectrum.n_data), noise, spectrum.betas())
+
+
+def at_noise(spectrum: Spectrum, noise: float) -> Choice:
+    """The weight at which the noise estimate equals a level."""
+    return _reaching(spectrum.noise, noise, spectrum.betas())
+
+
+def _reaching(level: Callable[[float], Floats], target: float, betas: Floats) -> Choice:
+    """Where a level that rises with the weight meets its target."""
+    largest, smallest = betas[[0, -1]]
+    if level(largest) <= target:
         return Choice(largest, "largest")
-    if spectrum.misfit(smallest) > target:
+    if level(smallest) > target:
         return Choice(smallest, "smallest")
-    root = scipy.optimize.brentq(lambda t: spectrum.misfit(np.exp(t)) / target - 1, *np.log([smallest, largest]))
-    return Choice(float(np.exp(root)))
+    return Choice(
+        float(np.exp(scipy.optimize.brentq(lambda t: level(np.exp(t)) / target - 1, *np.log([smallest, largest]))))
+    )
 
 
 def _minimize(score: Callable[[float | Floats], Floats], betas: Floats, tolerance: float = 0.0) -> Choice:

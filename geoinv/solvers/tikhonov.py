@@ -12,6 +12,7 @@ import scipy.sparse
 from geoinv.arrays import Floats
 from geoinv.messages import InputError, Progress, silent
 from geoinv.solvers.choice import choose, curve, judge
+from geoinv.solvers.correlation import block_cross_validation
 from geoinv.solvers.problem import LinearProblem, Request, Solution
 from geoinv.solvers.spectrum import Spectrum
 from geoinv.solvers.weighted import Weighted
@@ -25,7 +26,7 @@ _EFFICIENT_WIDTH = 3000  # columns for each update of K
 
 def solve(problem: LinearProblem, request: Request, progress: Progress = silent) -> Solution:
     """The exact minimizer at the weight that the request's rule chooses."""
-    request = dataclasses.replace(request, noise=request.noise or problem.stated_noise)
+    request = request.completed_by(problem)
     weighted = Weighted(problem)
     weighted.check_something_is_left()
     if scipy.sparse.issparse(problem.matrix):
@@ -39,7 +40,12 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
         progress("Choosing the weight", 0.0)
         eigenvalues, vectors = _decompose(kernel, free)
         spectrum = Spectrum(eigenvalues, vectors.T @ data, free.shape[1], _RESOLUTION[dtype])
-        choice, noise_choice = choose(spectrum, request)
+        by_blocks = None
+        if request.rule == "block-cv":
+            if problem.positions is None:
+                raise InputError("--rule block-cv is for gravity surveys. Use --noise-floor.")
+            by_blocks = block_cross_validation(spectrum, vectors, problem.positions)
+        choice, noise_choice = choose(spectrum, request, by_blocks)
         progress("Choosing the weight", 1.0)
         if min(choice.beta, noise_choice.beta) > _SINGLE_PRECISION_MARGIN * spectrum.betas()[-1]:
             break

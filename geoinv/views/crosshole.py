@@ -132,7 +132,8 @@ def draw_data(figure: "Figure", stored: Survey | Result) -> None:
 
 def _colours(model: xr.DataArray) -> dict[str, Any]:
     low, high = np.nanpercentile(model, [0.2, 99.8])
-    return {"cmap": style.RISING_COLOURS, "vmin": low, "vmax": high}
+    spare = max(0.02 * high - (high - low), 0) / 2  # or rounding error would look like structure
+    return {"cmap": style.RISING_COLOURS, "vmin": low - spare, "vmax": high + spare}
 
 
 def draw_model(figure: "Figure", result: Result) -> None:

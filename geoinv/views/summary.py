@@ -13,6 +13,7 @@ _RULE_NAMES = {
     "reml": "chosen by marginal likelihood (REML)",
     "lcurve": "chosen by the L-curve rule",
     "discrepancy": "chosen by the discrepancy rule",
+    "block-cv": "chosen by block cross-validation",
     "fixed": "as given",
 }
 

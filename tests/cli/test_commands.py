@@ -104,3 +104,21 @@ def test_the_example_surveys_are_what_their_commands_make(run, kind):
 def test_help_loads_no_heavy_package():
     code = "import sys, geoinv.cli; print({'numpy', 'xarray', 'numba', 'matplotlib', 'pyvista'} & sys.modules.keys())"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "stations", "low", "high"),
+    [
+        ("gravity", 60, -20, 90),
+        ("crosshole", 200, 0.095, 0.12),
+        ("spect", 16, 0, 2),
+        ("mt", 2, 20, 300),
+        ("fdem", 20, 0.012, 0.07),
+    ],
+)
+def test_bounds_hold_for_every_kind(run, kind, stations, low, high):
+    run("synth", kind, "--stations", stations, "-o", "survey.nc")
+    run("invert", "survey.nc", "--bounds", low, high, "--no-report")
+    model = geoinv.load("survey.result.nc").model
+    assert [float(model.min()), float(model.max())] == pytest.approx([low, high])
+    assert "lower limit" in run("invert", "survey.nc", "--bounds", high, low, status=2).stderr

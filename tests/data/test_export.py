@@ -53,3 +53,10 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     survey = geoinv.Survey.from_arrays("gravity", easting=0, northing=0, upward=0, gravity=-1, name=["=1+1", "a,b"])
     table = pd.read_csv(*geoinv.export(survey, tmp_path / "data.csv"))
     assert list(table["name"]) == ["'=1+1", "a,b"] and list(table["gravity"]) == [-1, -1]
+
+
+def test_a_users_own_mesh_is_not_replaced(write, tmp_path, gravity_result):
+    mesh = write("1 1 1\n0 0 0\n1 1 1\n", "mine.msh")
+    with pytest.raises(geoinv.InputError, match="would replace"):
+        geoinv.export(gravity_result, tmp_path / "mine.den")
+    assert list(tmp_path.iterdir()) == [mesh] and mesh.read_text().startswith("1 1 1")

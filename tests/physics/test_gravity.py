@@ -129,7 +129,9 @@ def test_a_regional_plane_does_not_reach_the_model(gravity_survey):
 def test_a_single_line_inverts_with_a_warning(gravity_survey):
     line = changed(gravity_survey, easting=np.linspace(0, 2000, 150), northing=800, upward=10)
     clean = geoinv.forward(line, gravity_survey.true_model)["gravity"].values
-    result = geoinv.invert(line.with_data(gravity=clean + 0.02 * np.random.default_rng(0).standard_normal(150)))
+    result = geoinv.invert(
+        line.with_data(gravity=clean + 0.02 * np.random.default_rng(0).standard_normal(150)), model="volume"
+    )
     assert 400 < result.model.isel(result.model.argmax(...)).x < 800
     assert "one line" in result.warnings[0]
 
@@ -154,3 +156,16 @@ def test_a_single_line_inverts_with_a_warning(gravity_survey):
 def test_mistakes_are_named(gravity_survey, arrays, settings, message):
     with pytest.raises(InputError, match=message):
         geoinv.invert(changed(gravity_survey, **arrays), **settings)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [("gravity", 30, "first: 8"), ("northing", 1e5, "others: station 8"), ("upward", 0, "0 m")],
+)
+def test_one_wild_value_is_named(gravity_survey, name, value, message):
+    survey = changed(gravity_survey, upward=gravity_survey["upward"].values + 1000)
+    values = survey[name].values.copy()
+    values[7] = value
+    warnings = geoinv.invert(changed(survey, **{name: values}), cell_size=400, depth=1000, model="volume").warnings
+    assert any(message in warning for warning in warnings)
+    assert name != "gravity" or len(warnings) == 1

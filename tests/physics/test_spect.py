@@ -98,3 +98,14 @@ def test_every_picture_draws(result):
 def test_mistakes_are_named(phantom, settings, message):
     with pytest.raises(InputError, match=message):
         geoinv.invert(phantom, **settings)
+
+
+def test_noise_free_data_give_a_sound_image_and_wrong_angles_a_warning(phantom):
+    clean = Survey(geoinv.forward(phantom, phantom.true_model).dataset.isel(row=[6]))
+    truth = phantom.true_model.values[5]
+    result = geoinv.invert(clean.with_data(counts=100 * clean.observed))
+    assert np.linalg.norm(result.model.values[0] / 100 - truth) < 0.15 * np.linalg.norm(truth)
+    assert (
+        "worse than Poisson"
+        in geoinv.invert(clean.with_data(counts=10 * clean.observed, angle=clean["angle"] / 2)).warnings[-1]
+    )

@@ -129,3 +129,18 @@ def test_an_exported_table_reads_back(tmp_path):
 def test_faults_are_named(write, text, message):
     with pytest.raises(InputError, match=message):
         geoinv.read(write(text), "crosshole")
+
+
+def test_one_unit_serves_all_positions_and_errors_may_be_relative(write):
+    survey = geoinv.read(
+        write("sx (ft),sz,rx,rz,amplitude,error (%)\n0,-10,100,-20,4,5\n0,-20,100,-20,2,5\n"), "crosshole"
+    )
+    np.testing.assert_allclose(survey.positions("receiver_")[0], [30.48, 0, -6.096])
+    np.testing.assert_allclose(survey["std"], [0.2, 0.1])
+
+
+def test_named_holes_keep_their_sides(write):
+    text = "source_hole,source_depth,receiver_hole,receiver_depth,amplitude\nA,1,B,2,5\nB,3,A,4,6\n"
+    assert list(geoinv.read(write(text), "crosshole", separation=7)["source_easting"].values) == [0, 7]
+    with pytest.raises(InputError, match="3 holes"):
+        geoinv.read(write(text + "B,3,C,4,6\n"), "crosshole", separation=7)

@@ -50,7 +50,7 @@ def test_gf_exports(field, name, rows, first, mean, negatives):
     ],
 )
 def test_emagpy_tables(field, name, rows, mean):
-    survey = geoinv.read(field(f"fdem/{name}"), "fdem", frequency=3e4)
+    survey = geoinv.read(field(f"fdem/{name}"), "fdem", frequency=3e4 if "cover" in name or "mexpl" in name else None)
     assert survey.n_stations == rows and survey.n_data == 6 * rows - ("coverCrop" in name)
     np.testing.assert_allclose(1e3 * survey.observed.mean("station"), mean, atol=6e-4)
     assert list(survey["orientation"].values) == ["vcp"] * 3 + ["hcp"] * 3
@@ -142,3 +142,10 @@ def test_an_exported_table_reads_back(tmp_path):
 def test_missing_geometry_is_asked_for_by_option(write, text, options, message):
     with pytest.raises(InputError, match=message):
         geoinv.read(write(text), "fdem", **options)
+
+
+def test_dualem_names_and_gps_without_leading_zeros(write):
+    path = write("Latitude,Longitude,HCPHQP,HCPHIP,PRP1QP\n5046.15N,353.94W,20,1,30\n5046.16N,353.94W,21,1,31\n")
+    survey = geoinv.read(path, "fdem", instrument="dualem-21h", height=0.2)
+    assert coil_names(survey) == ["HCP0.5f9000h0.2", "PRP1.1f9000h0.2"]
+    assert survey["longitude"][0] == pytest.approx(-3.899) and survey["in_phase"][0, 0] == 0.001

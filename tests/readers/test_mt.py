@@ -181,3 +181,18 @@ def test_one_damaged_file_does_not_stop_the_others(write):
 def test_faults_are_named(write, text, message):
     with pytest.raises(InputError, match=message):
         geoinv.read(write(text), "mt")
+
+
+@pytest.mark.parametrize(
+    "position", ["LAT=0:30:00 S\nLONG=10:15:00 W", "LAT=-0 30 00 LONG=-10 15 0", 'LAT="S0.5"\nLON=W10.25']
+)
+def test_edi_positions_in_any_spelling(write, position):
+    survey = geoinv.read(write(EDI.replace("LAT=-0:30:00 LONG=10:15:00", position)), "mt")
+    assert (survey["latitude"].item(), survey["longitude"].item()) == (-0.5, -10.25)
+
+
+def test_positions_tell_unnamed_stations_apart(write):
+    rows = "".join(f"{x},0,{f},100,45\n" for x in (0, 500) for f in (1, 10))
+    assert geoinv.read(write("x,y,frequency,rho,phase\n" + rows), "mt").observed.shape == (2, 2, 4)
+    with pytest.raises(InputError, match="frequencies repeat"):
+        geoinv.read(write("a,b,frequency,rho,phase\n" + rows), "mt")

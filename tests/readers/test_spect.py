@@ -127,3 +127,13 @@ def test_faults_are_named(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}]))
     with pytest.raises(InputError, match="not a plain NumPy array"):
         geoinv.read(tmp_path / "objects.npy", "spect")
+
+
+def test_a_sinogram_matrix_with_bin_numbers_and_angles(tmp_path):
+    counts = np.round([picture(15 * k)[2] for k in range(12)])
+    np.savetxt(
+        tmp_path / "scan.csv", np.block([[0, np.arange(40)], [15 * np.arange(12)[:, None], counts]]), delimiter=","
+    )
+    survey = geoinv.read(tmp_path / "scan.csv", "spect", pixel_size=4)
+    np.testing.assert_array_equal(survey.observed[:, 0], counts)
+    np.testing.assert_array_equal(survey["angle"], 15 * np.arange(12))

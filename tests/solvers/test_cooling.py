@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.optimize
 
 from geoinv.solvers import cooling
 from geoinv.solvers.problem import Request, SoundingProblem, Ties
@@ -66,3 +67,17 @@ def test_a_forward_model_that_returns_nan_is_stepped_around():
     solution = cooling.solve(dataclasses.replace(problem, evaluate=evaluate), Request())
     assert np.isfinite(solution.predicted).all()
     np.testing.assert_allclose(solution.model[:2], cooling.solve(problem, Request()).model[:2])
+
+
+def test_bounds_give_the_constrained_minimum():
+    problem = dataclasses.replace(linear_soundings(), bounds=(-0.3, 0.8), pooled=True)
+    stacked = np.vstack([MATRIX, np.linalg.cholesky(0.1 * PENALTY).T])
+    best = [
+        scipy.optimize.lsq_linear(stacked, np.append(row, np.zeros(LAYERS)), problem.bounds, "bvls").x
+        for row in problem.data
+    ]
+    loose = Ties(np.array([[0, 1]]), np.array([1e-9]), np.ones(LAYERS))
+    for ties in (None, loose):
+        found = cooling.solve(dataclasses.replace(problem, ties=ties), Request("fixed", beta=0.1)).model
+        np.testing.assert_allclose(found, best, atol=0.05)
+        assert found.max() == 0.8

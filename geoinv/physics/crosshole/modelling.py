@@ -25,6 +25,8 @@ def forward(survey: Survey, model: xr.DataArray, progress: Progress = silent) ->
     if outside := int((matrix.sum(axis=1) < (1 - 1e-6) * lengths).sum()):
         raise InputError(f"The model does not hold the whole of {counted(outside, 'ray')}. Check its coordinates.")
     values, lengths = model.values.ravel(), np.where(lengths > 0, lengths, np.nan)
+    if np.isnan(matrix @ values).any():
+        raise InputError("The model has gaps along the rays. For an oblique panel give the result, not its export.")
     if is_time:
         return survey.with_data(traveltime=np.where(lengths > 0, matrix @ (1 / values), np.nan))
     return survey.with_data(amplitude=np.exp(-(matrix @ values)) / lengths)

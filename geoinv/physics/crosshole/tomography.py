@@ -12,6 +12,7 @@ from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
+from geoinv.physics import outliers
 from geoinv.physics.crosshole import geometry
 from geoinv.physics.plan import FEWEST_DATA, check_memory, like, noise_scale, relative_errors, variable
 from geoinv.solvers.problem import LinearProblem, Solution
@@ -32,6 +33,7 @@ class Options:
     cell_size: float | None = None
     smoothing: float | None = None
     reference: float | xr.DataArray | None = None
+    bounds: tuple[float, float] | None = None
     gains: str = "none"
     spreading: float = 1.0
     pattern: str = "none"
@@ -143,10 +145,19 @@ class Plan:
             raise InputError(f"The mesh does not hold the whole of {counted(outside, 'ray')}. Check its coordinates.")
         self._background = self._fit_background(data, effects)
         regularization = Regularization(self.mesh.widths[::-1], [self._smoothing] * 3, np.ones(self.mesh.shape))
-        lowest = self._background / _FASTEST if self._is_time else 0.0
         return LinearProblem(
-            matrix, data, self._errors, regularization, self._reference(), effects, self._stated_noise, (lowest, np.inf)
+            matrix, data, self._errors, regularization, self._reference(), effects, self._stated_noise, self._bounds()
         )
+
+    def _bounds(self) -> tuple[float, float]:
+        """The limits of slowness or attenuation."""
+        low, high = self.options.bounds or (0, np.inf)
+        if not self._is_time:
+            return low, high
+        if high <= 0:
+            raise InputError("--bounds are velocities in m/s, and the higher must be positive.")
+        least = self._per_second / high if np.isfinite(high) else self._background / _FASTEST
+        return least, self._per_second / low if low > 0 else np.inf
 
     def _fit_background(self, data: Floats, effects: Floats) -> float:
         lengths, weights = self._lengths[self._used] / self._errors, 1 / self._errors[:, None]
@@ -172,6 +183,10 @@ class Plan:
         )
         if (values <= 0 if self._is_time else values < 0).any():
             raise InputError("The reference must be a positive velocity in m/s, or an attenuation in Np/m.")
+        if self._is_time and (np.abs(np.log(values * self._background / self._per_second)) > np.log(20)).any():
+            raise InputError(
+                f"The reference is in m/s, and far from the data's {self._per_second / self._background:.3g} m/s."
+            )
         return np.nan_to_num(self._per_second / values if self._is_time else values, nan=self._background).ravel()
 
     def products(self, solution: Solution) -> Products:
@@ -179,6 +194,8 @@ class Plan:
         observed, options, dims = self.survey.observed, self.options, ("z", "y", "x")
         integrals = self._matrix @ solution.model + self._effects @ solution.coefficients
         coverage = self._matrix[self._used].sum(axis=0).reshape(self.mesh.shape)
+        misses = (self._data - integrals)[self._used] / self._errors
+        outliers.warn_of_spikes(misses, np.flatnonzero(self._used) + 1, "ray")
         if self._is_time:
             name, values, predicted = "velocity", self._per_second / solution.model, integrals / self._per_second
             uniform, residual, unit = self._per_second / self._background, observed.values - predicted, "s"

@@ -20,6 +20,7 @@ from geoinv.solvers.problem import SoundingProblem, SoundingSolution
 _MILLI = 1e3  # readings are fitted in mS/m, the unit in which users know their noise
 _LAYERS = 20
 _POOR_FIT = 3  # RMS residual over the survey's noise
+_UNEXPLAINED = 0.35  # of the typical reading
 _ADVICE = {
     "too few data": "They have no reading, and were left out.",
     "not converged": "No model met the rule. With --rule discrepancy, give a larger --noise.",
@@ -129,6 +130,7 @@ class Plan:
             stated_noise=None if self._stated_noise is None else np.full(len(self._data), self._typical_error),
             pooled=True,
             ties=self._ties,
+            bounds=self.options.log_bounds,
         )
 
     def products(self, solution: SoundingSolution) -> Products:
@@ -152,6 +154,8 @@ class Plan:
         if self.options.in_phase:
             in_phase = predicted[:, count:] / self._coils.per_field
             variables["predicted_in_phase"] = variable(dims, in_phase, "1", "in-phase response of the model")
+        if solution.noise > _UNEXPLAINED * _MILLI * np.nanmedian(np.abs(survey.observed.values)):
+            warn("The noise found is a large share of the readings. Look for a dead coil, an offset or a wrong sign.")
         scale = noise_scale(solution.noise, self._stated_noise)
         products.attrs["noise_scale"] = scale
         return products

@@ -19,25 +19,38 @@ def check_data(stations: Floats, gravity: Floats, n_stations: int, n_regional: i
             f"{counted(gravity.size, 'station')} cannot support an estimate of the noise: "
             f"at least {FEWEST_DATA + 2 * n_regional} are needed."
         )
-    if np.median(np.abs(gravity)) > _ABSOLUTE_GRAVITY:
+    if is_absolute(gravity):
         raise InputError(
             f"The values are near {np.median(gravity):,.0f} mGal, which is absolute gravity and not an anomaly. "
-            "Remove normal gravity and the effect of height first, or import another column or unit."
+            "Import them with --reduction bouguer, or import another column or unit."
         )
     if np.ptp(gravity) == 0:
         raise InputError(f"All the data equal {gravity[0]:g} mGal. Check which column was imported as gravity.")
     if not np.ptp(stations[:, :2], axis=0).any():
         raise InputError("All the stations have the same easting and northing. Check which columns were imported.")
+    if repeats := gravity.size - len(np.unique(stations, axis=0)):
+        warn(
+            f"{counted(repeats, 'reading')} repeat a position. Repeats share their errors, so the noise may come out "
+            "too low. Average them, as `geoinv import` does."
+        )
     if gravity.size < n_stations:
         warn(f"Left out {counted(n_stations - gravity.size, 'station')} without a gravity value.")
-    across, along = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(stations[:, :2].T))))
-    if across < along / 100:
-        warn("The stations lie along one line, so the model says nothing about structure across it.")
-    if n_regional == 0 and abs(gravity.mean()) > 3 * gravity.std():
-        warn(
-            f"The data vary little about a level of {gravity.mean():.4g} mGal, which the model has to explain with "
-            "mass. If that level is regional or arbitrary, use --regional constant or --regional plane."
-        )
+
+
+def is_absolute(gravity: Floats) -> bool:
+    """Whether the values are the whole of the earth's pull."""
+    return bool(np.nanmedian(np.abs(gravity)) > _ABSOLUTE_GRAVITY)
+
+
+def default_regional(gravity: Floats) -> str:
+    """Solve for the data's level if it dwarfs their variation, for the model would fill the mesh to explain it."""
+    if abs(gravity.mean()) <= 3 * gravity.std():
+        return "none"
+    warn(
+        f"The data vary little about a level of {gravity.mean():.4g} mGal, so a constant is solved for with the model. "
+        "--regional none makes the model explain it all; --regional plane removes a tilt too."
+    )
+    return "constant"
 
 
 def check_mesh(stations: Floats, mesh: Mesh) -> None:

@@ -46,19 +46,21 @@ def automatic_mesh(stations: Floats, ground: Surface, cell_size: float, depth: f
             "Sizes are in metres."
         )
     padding = max((high - low).max() / 5, 2 * cell_size)
-    x, y = (_horizontal_edges(start, end, cell_size, padding) for start, end in zip(low, high, strict=True))
+    x, y = (horizontal_edges(start, end, cell_size, padding) for start, end in zip(low, high, strict=True))
     heights = ground.at((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1])[:, None] / 2)
-    return Mesh(x, y, _vertical_edges(heights.min(), heights.max(), cell_size, depth))
+    return Mesh(x, y, vertical_edges(heights.min(), heights.max(), cell_size, depth))
 
 
-def _horizontal_edges(start: float, end: float, cell_size: float, padding: float) -> Floats:
+def horizontal_edges(start: float, end: float, cell_size: float, padding: float) -> Floats:
+    """Even cells over the span, with growing ones out to `padding` on both sides."""
     core = np.full(whole_cells(end - start, cell_size) + 2, cell_size)
     pad = _growing(cell_size, _PADDING_GROWTH, padding)
     edges = np.append(0, np.cumsum(np.concatenate([pad[::-1], core, pad])))
     return (start + end) / 2 + (edges - edges[-1] / 2)
 
 
-def _vertical_edges(lowest: float, highest: float, cell_size: float, depth: float) -> Floats:
+def vertical_edges(lowest: float, highest: float, cell_size: float, depth: float) -> Floats:
+    """Layers from the highest ground to `depth` below the lowest."""
     relief = highest - lowest
     # Thin layers follow the relief, so that no station is buried far inside a cell.
     thickness = max(min(np.clip(relief / 10, cell_size / 4, cell_size / 2), depth / 6), relief / 20)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.mesh import Mesh
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.survey import Survey
 from geoinv.kernels import prism
 from geoinv.messages import Progress, silent, warn
@@ -26,7 +26,7 @@ def matrix(stations: Floats, mesh: Mesh, progress: Progress = silent) -> Floats:
 
 def gravity(stations: Floats, model: xr.DataArray, progress: Progress = silent) -> Floats:
     """Gravity (mGal, positive down) of a density model (kg/m3) in which NaN is air."""
-    stations = np.ascontiguousarray(stations, dtype=float)
+    stations = np.ascontiguousarray(Frame.of(model).to_local(stations), dtype=float)
     mesh, density = Mesh.of(model), np.nan_to_num(model.values).ravel()
     batches = _batches(len(stations), mesh, "Computing gravity", progress)
     return MGAL * np.concatenate([prism.attraction(stations[batch], *mesh.edges, density) for batch in batches])
@@ -34,7 +34,7 @@ def gravity(stations: Floats, model: xr.DataArray, progress: Progress = silent) 
 
 def forward(survey: Survey, model: xr.DataArray, progress: Progress = silent) -> Survey:
     """The survey with the gravity of the model in place of its data."""
-    if not Mesh.of(model).covers(survey.positions()).any():
+    if not Mesh.of(model).covers(Frame.of(model).to_local(survey.positions())).any() and model.sizes["x"] > 1:
         warn("No station lies over the model. Check that both use the same coordinates.")
     return survey.with_data(gravity=gravity(survey.positions(), model, progress))
 

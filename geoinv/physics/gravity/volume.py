@@ -1,4 +1,4 @@
-"""The inversion of gravity for density contrasts in a volume."""
+"""The inversion of gravity for density contrasts in a volume, in a section, or beside a fault."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.mesh import Mesh
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
-from geoinv.physics.gravity import checks, meshing, operator
+from geoinv.physics import outliers
+from geoinv.physics.gravity import checks, meshing, operator, profiles
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.plan import check_memory, like, noise_scale, relative_errors, variable
 from geoinv.solvers.problem import LinearProblem, Solution
@@ -19,7 +20,7 @@ from geoinv.solvers.regularization import Regularization
 
 # Li and Oldenburg (1998) weight the squared model by depth to a power near -2. Under the
 # many stations of a survey, sensitivity falls off more slowly than under one.
-_DEPTH_EXPONENT = 1.5
+_DEPTH_EXPONENT = {"volume": 1.5, "section": 0.8, "fault": 0.0}
 _REGIONAL_TERMS = {"none": 0, "constant": 1, "plane": 3, "quadratic": 6}
 
 
@@ -34,11 +35,21 @@ class Options:
     reference: float | xr.DataArray = 0.0
     weighting: str = "depth"
     smoothing: float | None = None
-    regional: str = "none"
+    regional: str | None = None
+    model: str | None = None
+    fault_position: float | None = None
+    anisotropy: float = 1.0
+    bounds: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         check_choice("weighting", self.weighting, ("depth", "sensitivity"))
-        check_choice("regional field", self.regional, _REGIONAL_TERMS)
+        check_choice("regional field", self.regional or "none", _REGIONAL_TERMS)
+        check_choice("model", self.model or "volume", ("volume", "section", "fault"))
+        check_positive("--anisotropy", self.anisotropy)
+        if self.mesh is not None and self.model not in (None, "volume"):
+            raise InputError("--mesh is for --model volume. Shape a section with --cell-size and --depth.")
+        if self.fault_position is not None and self.model != "fault":
+            raise InputError("--fault-position belongs to --model fault.")
         check_positive("--cell-size", self.cell_size)
         check_positive("--depth", self.depth)
         check_positive("--smoothing", self.smoothing or None)
@@ -56,23 +67,22 @@ class Plan:
         self.survey, self.options = survey, options
         self._measured = np.isfinite(survey["gravity"].values)
         self._data = survey["gravity"].values[self._measured]
-        self._stations = stations = survey.positions()[self._measured]
-        checks.check_data(stations, self._data, self._measured.size, _REGIONAL_TERMS[options.regional])
+        stations = survey.positions()[self._measured]
+        checks.check_data(stations, self._data, self._measured.size, _REGIONAL_TERMS[options.regional or "none"])
+        self._names = survey.station_names[self._measured]
+        outliers.warn_of_strays(stations, self._names)
+        self._regional = options.regional or checks.default_regional(self._data)
         std = survey["std"].values[self._measured] if "std" in survey else None
         self._errors, self._stated_noise = relative_errors(std, self._data.size)
 
-        self._station_surface = ground = Surface(stations)
-        if options.topography is not None:
-            ground = Surface(options.topography)
-            checks.check_topography(stations, options.topography, ground)
-        cell_size = depth = None
-        if options.mesh is None:
-            depth = options.depth or meshing.default_depth(stations)
-            cell_size = options.cell_size or meshing.default_cell_size(stations, ground, depth)
-            self.mesh = meshing.automatic_mesh(stations, ground, cell_size, depth)
-        else:
-            self.mesh = options.mesh
-            checks.check_mesh(stations, self.mesh)
+        on_a_line = profiles.is_profile(stations)
+        self._model = options.model or ("section" if on_a_line and options.mesh is None else "volume")
+        if on_a_line and self._model == "volume":
+            warn("The stations lie along one line, so the model says nothing about structure across it.")
+        elif not on_a_line and self._model != "volume":
+            warn(f"The stations are not on one straight line. A {self._model} ignores their offsets from the best one.")
+        cell_size, depth, ground = self._lay_out(stations)
+        stations = self._stations
         check_memory(self._bytes_needed(), "Use a larger --cell-size or a coarser mesh, or fewer stations.")
 
         east, north, up = self.mesh.centres
@@ -83,12 +93,41 @@ class Plan:
                 f"The whole mesh is above the ground: its base is at {self.mesh.z[0]:g} m, and the ground is "
                 f"at most {self._ground.max():g} m. Heights are elevations, positive up."
             )
-        self._cell_size = float(np.sqrt(self.mesh.widths[0].min() * self.mesh.widths[1].min()))
+        dx, dy, dz = (widths.min() for widths in self.mesh.widths)
+        self._cell_size = float({"volume": np.sqrt(dx * dy), "section": dx, "fault": dz}[self._model])
         self._smoothing = options.smoothing
         if self._smoothing is None:
             self._smoothing = 2 * max(station_spacing(stations)[0], self._cell_size)
         self._reference = self._reference_model()
-        self.settings = vars(options) | {"cell_size": cell_size, "depth": depth, "smoothing": self._smoothing}
+        chosen = {"cell_size": cell_size, "depth": depth, "smoothing": self._smoothing}
+        self.settings = vars(options) | chosen | {"regional": self._regional, "model": self._model}
+
+    def _lay_out(self, stations: Floats) -> tuple[float | None, float | None, Surface]:
+        """Set the frame, the stations within it, and the mesh. Returns the cell size, the depth and the ground."""
+        options, is_volume = self.options, self._model == "volume"
+        self._frame = Frame() if is_volume else profiles.frame_along(stations)
+        self._stations = local = self._frame.to_local(stations)
+        self._station_surface = ground = Surface(local) if is_volume else profiles.surface_along(local)
+        if options.topography is not None:
+            ground = Surface(options.topography)
+            checks.check_topography(stations, options.topography, ground)
+            if not is_volume:
+                ground = profiles.surface_along(np.column_stack([local[:, :2], ground.at(*stations.T[:2])]))
+        if options.mesh is not None:
+            self.mesh = options.mesh
+            checks.check_mesh(stations, self.mesh)
+            return None, None, ground
+        depth = options.depth or meshing.default_depth(local)
+        if self._model == "fault":
+            self.mesh = profiles.fault_mesh(local, self._data, options.fault_position, depth)
+            return None, depth, ground
+        if is_volume:
+            cell_size = options.cell_size or meshing.default_cell_size(local, ground, depth)
+            self.mesh = meshing.automatic_mesh(local, ground, cell_size, depth)
+        else:
+            cell_size = options.cell_size or profiles.default_cell_size(local)
+            self.mesh = profiles.section_mesh(local, ground.at(local[:, 0], 0 * local[:, 0]), cell_size, depth)
+        return cell_size, depth, ground
 
     def _bytes_needed(self) -> float:
         n_data, columns = self._data.size, self.mesh.n_cells / self.mesh.shape[0]
@@ -107,17 +146,24 @@ class Plan:
         matrix = operator.matrix(self._stations, self.mesh, progress)
         by_depth = self.options.weighting == "depth"
         scale = np.where(self._is_rock, self._depth_scale() if by_depth else self._sensitivity_scale(matrix), 0)
-        regularization = Regularization(self.mesh.widths[::-1], [self._smoothing or 0] * 3, scale / scale.max())
-        trend = self._trend(self._stations)
+        lengths = (self._smoothing or 0) * np.array([1 / self.options.anisotropy, 1, 1])
         return LinearProblem(
-            matrix, self._data, self._errors, regularization, self._reference.ravel(), trend, self._stated_noise
+            matrix=matrix,
+            data=self._data,
+            relative_errors=self._errors,
+            regularization=Regularization(self.mesh.widths[::-1], list(lengths), scale / scale.max()),
+            reference=self._reference.ravel(),
+            unpenalized=self._trend(self._stations),
+            stated_noise=self._stated_noise,
+            bounds=self.options.bounds,
+            positions=self._stations[:, :2],
         )
 
     def _depth_scale(self) -> Floats:
         """How much larger a contrast may be in each cell, to make up for its distance from the stations."""
         east, north, up = self.mesh.centres
         below_stations = self._station_surface.at(east, north[:, None]) - up[:, None, None]
-        return (np.abs(below_stations) + self._cell_size / 2) ** (_DEPTH_EXPONENT / 2)
+        return (np.abs(below_stations) + self._cell_size / 2) ** (_DEPTH_EXPONENT[self._model] / 2)
 
     def _sensitivity_scale(self, matrix: Floats) -> Floats:
         squares = np.einsum("ij,ij,i->j", matrix, matrix, self._errors**-2, dtype=float)
@@ -128,7 +174,7 @@ class Plan:
         reference = self.options.reference
         if not isinstance(reference, xr.DataArray):
             return np.where(self._is_rock, reference, 0.0)
-        values = self.mesh.sample(reference)
+        values = self.mesh.sample(reference, self._frame)
         uncovered = self._is_rock & np.isnan(values)
         if uncovered.sum() == self._is_rock.sum():
             raise InputError("The reference model does not overlap the mesh. Check its coordinates.")
@@ -140,19 +186,19 @@ class Plan:
         """The terms of the regional field, as columns."""
         horizontal = self._stations[:, :2]
         x, y = ((stations[:, :2] - horizontal.mean(axis=0)) / np.ptp(horizontal, axis=0).max()).T
-        return np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])[
-            :, : _REGIONAL_TERMS[self.options.regional]
-        ]
+        terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])[:, : _REGIONAL_TERMS[self._regional]]
+        return terms if self._model == "volume" else terms[:, [term for term in (0, 1, 3) if term < terms.shape[1]]]
 
     def products(self, solution: Solution) -> Products:
         """The model with NaN in the air, the ground, and the fit at every station."""
         observed, stations = self.survey["gravity"], self.survey.positions()
         model = self._labelled(solution.model)
-        regional = self._trend(stations) @ solution.coefficients
+        regional = self._trend(self._frame.to_local(stations)) @ solution.coefficients
         predicted = regional.copy()
         predicted[self._measured] = solution.predicted
         if not self._measured.all():
             predicted[~self._measured] += operator.gravity(stations[~self._measured], model)
+        outliers.warn_of_spikes((self._data - solution.predicted) / self._errors, self._names, "station")
         checks.check_model(model.values)
         variables = {
             "ground": variable(("y", "x"), self._ground, "m", "elevation of the ground"),
@@ -166,7 +212,9 @@ class Plan:
             variables["topography"] = variable(("topography_point", "direction"), self.options.topography, "m", meaning)
         if isinstance(self.options.reference, xr.DataArray):
             variables["reference"] = like(model, self._labelled(self._reference).values, "reference model")
+            variables["reference"].attrs |= self._frame.attrs
         return Products(model, variables, {"noise_scale": noise_scale(solution.noise, self._stated_noise)})
 
     def _labelled(self, values: Floats) -> xr.DataArray:
-        return self.mesh.model("density_contrast", np.where(self._is_rock, values.reshape(self.mesh.shape), np.nan))
+        cells = np.where(self._is_rock, values.reshape(self.mesh.shape), np.nan)
+        return self.mesh.model("density_contrast", cells).assign_attrs(self._frame.attrs)

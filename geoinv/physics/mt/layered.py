@@ -123,6 +123,7 @@ class Plan:
             ],
             stated_noise=self._floored_noise,
             ties=self._ties,
+            bounds=self.options.log_bounds,
         )
 
     def products(self, solution: SoundingSolution) -> Products:

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from geoinv.arrays import Floats
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, Progress, check_positive, warn
+from geoinv.messages import InputError, Progress, check_positive, counted, warn
 from geoinv.physics.plan import check_memory, like, variable
 from geoinv.physics.spect import support
 from geoinv.physics.spect.camera import Camera, as_counts, as_projections, field_of_view, voxel_mesh
@@ -21,6 +21,8 @@ from geoinv.solvers.regularization import Regularization
 
 _EMPTY = 0.3  # a voxel with this share of null rays holds no activity
 _FAINT = 0.02  # of the typical counts; a bin that expects fewer says nothing about the noise
+_VOXEL_ERROR = 0.02  # of the typical counts: square voxels cannot project a real object more exactly
+_MISFIT = 2  # times the noise that counting and the voxels explain
 _SMOOTHING_VOXELS = 6
 
 
@@ -31,6 +33,7 @@ class Options:
     attenuation: float | xr.DataArray | None = None
     blur: tuple[float, float] | None = None
     smoothing: float | None = None
+    bounds: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         check_positive("--smoothing", self.smoothing or None)
@@ -49,6 +52,9 @@ class Plan:
         self._counts = as_projections(survey.observed.values)
         if not np.nansum(self._counts) > 0:
             raise InputError("The projections hold no counts.")
+        if (blank := np.nansum(self._counts, axis=(1, 2)) < 1e-3 * np.nansum(self._counts) / len(self._counts)).any():
+            warn(f"Left out {counted(int(blank.sum()), 'view')} with no counts.")
+            self._counts[blank] = np.nan
         if min(self._counts.shape[:2]) < 4:
             raise InputError(
                 f"An image needs at least 4 views and 4 bins; (view, row, bin) is {survey.observed.shape}."
@@ -82,6 +88,8 @@ class Plan:
 
         Weighing by the counts themselves would favour the low ones, and lose activity.
         """
+        if self.options.bounds and method != "lanczos":
+            raise InputError(f"--bounds does not apply to the method {method}.")
         progress("Finding the body", 0.0)
         plain = Camera(self.survey, field_of_view(self._counts.shape[1]))
         null = plain.as_volume(support.null_share(plain, self._counts))
@@ -137,7 +145,14 @@ class Plan:
         regularization = Regularization(widths, [self._smoothing] * 3, scale.transpose(1, 2, 0)[box])
         data, reference = counts[used].astype(float), np.zeros(matrix.shape[1])
         return LinearProblem(
-            matrix, data, errors[used].astype(float), regularization, reference, None, self._typical**0.5, (0, np.inf)
+            matrix=matrix,
+            data=data,
+            relative_errors=errors[used].astype(float),
+            regularization=regularization,
+            reference=reference,
+            stated_noise=self._typical**0.5,
+            bounds=self.options.bounds or (0, np.inf),
+            noise_floor=_VOXEL_ERROR * self._typical,
         )
 
     def products(self, solution: Solution) -> Products:
@@ -157,4 +172,10 @@ class Plan:
         model = self.mesh.model("activity", camera.as_volume(activity))
         for axis, direction in zip("xyz", ("the patient's left", "the back", "the head"), strict=True):
             model[axis].attrs["long_name"], model[f"d{axis}"].attrs["long_name"] = f"toward {direction}", "voxel size"
+        if solution.beta and solution.noise > _MISFIT * np.hypot(self._typical**0.5, _VOXEL_ERROR * self._typical):
+            warn(
+                f"The fit is {solution.noise / self._typical**0.5:.1f} times worse than Poisson noise. Check the "
+                "arc, the "
+                "centre of rotation and the order of the axes, or give --attenuation; or the values are not counts."
+            )
         return Products(model, variables, {"noise_scale": solution.noise / self._typical**0.5})

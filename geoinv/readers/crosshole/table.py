@@ -84,16 +84,29 @@ def _positions(table: Table, end: str, holes: dict[str, Hole]) -> Floats:
     def has(place: str) -> bool:
         return table.find(f"{end}_{place}") is not None
 
+    lengths = (
+        role
+        for role in ROLES
+        if ROLES[role].quantity == "length" and (role in table.assigned or table.find(role) is not None)
+    )
+    stated = {unit for role in lengths if (unit := table.stated_unit(role, table.require(role)))}
+    unit = stated.pop() if len(stated) == 1 else None  # a unit given for one position serves them all
+
     if has("easting") and not holes:
-        northing = table.values(f"{end}_northing") if has("northing") else np.zeros(len(table.rows))
+        northing = table.values(f"{end}_northing", unit) if has("northing") else np.zeros(len(table.rows))
         uses_depth = f"{end}_depth" in table.assigned or (has("depth") and not has("upward"))
-        upward = -table.values(f"{end}_depth") if uses_depth else table.values(f"{end}_upward")
-        return np.column_stack([table.values(f"{end}_easting"), northing, upward])
+        upward = -table.values(f"{end}_depth", unit) if uses_depth else table.values(f"{end}_upward", unit)
+        return np.column_stack([table.values(f"{end}_easting", unit), northing, upward])
     if not has("distance") and not has("depth"):
         table.require(f"{end}_distance" if holes else f"{end}_easting")
-    distances = table.values(f"{end}_distance" if has("distance") else f"{end}_depth")
-    if not has("hole") or table.options.holes is None:
+    distances = table.values(f"{end}_distance" if has("distance") else f"{end}_depth", unit)
+    if not has("hole"):
         return first_two(table.path, holes)[end == "receiver"].at(distances)
+    if table.options.holes is None:
+        named = dict.fromkeys(name for each in ENDS for name in table.text(table.require(f"{each}_hole")))
+        if len(named) != 2:
+            raise InputError(f"{table.path}: the rays name {len(named)} holes. Give their collars with --holes FILE.")
+        holes = dict(zip(named, first_two(table.path, holes), strict=True))
     names, points = np.array(table.text(table.require(f"{end}_hole"))), np.empty((distances.size, 3))
     for name in np.unique(names):
         if name not in holes:
@@ -128,5 +141,8 @@ def _measurements(table: Table, role: str, time_unit: str | None, lengths: Float
                 f"{table.path}, line {table.lines[values < 0][0]}: an amplitude is negative. If they are "
                 "decibels, give --unit amplitude=dB."
             )
+    if errors is not None and name == "amplitude":
+        share = {"%": 0.01, "db": np.log(10) / 20}.get((table.stated_unit("std", errors) or "").lower())
+        std = std if share is None else share * table.numbers(errors, has_dummies=True) * values
     # Pickers write zero or -1 where they found no arrival.
     return {name: np.where(values > 0, values, np.nan), "std": np.where(std > 0, std, np.nan)}

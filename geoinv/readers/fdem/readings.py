@@ -76,6 +76,8 @@ class Geometry:
 
     def spacings(self, count: int) -> tuple[float, ...]:
         """The spacings of a file that only numbers its `count` coils."""
+        if self.instrument.perpendicular:
+            raise InputError(f"{self.path}: name a DUALEM's columns by coil, as in --column HCP1=3 --column PRP1=4.")
         if len(self.instrument.spacings) != count:
             fitting = [name for name, preset in INSTRUMENTS.items() if len(preset.spacings) == count]
             raise InputError(
@@ -91,6 +93,14 @@ class Geometry:
         """A coil, with what the file leaves open filled in from the options."""
         if orientation == "prp":  # DUALEM names a receiver at 1.1 m "PRP1"
             spacing = next((s for s in self.instrument.perpendicular if abs(s - spacing) < 0.15), spacing)
+        known = self.instrument.perpendicular if orientation == "prp" else self.instrument.spacings
+        if self.instrument.spacings and not any(abs(spacing - each) < 0.03 * each for each in known):
+            raise InputError(
+                f"{self.path}: that instrument has no {orientation.upper()} coil at {spacing:g} m. "
+                "Name the column with its spacing in metres, as in --column HCP0.5=NAME."
+            )
+        if frequency and self.options.frequency not in (None, frequency):
+            raise InputError(f"{self.path}: the file states {frequency:g} Hz. Leave out --frequency.")
         frequency = frequency or self.instrument.frequency
         if frequency is None:
             raise InputError(

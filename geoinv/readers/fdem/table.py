@@ -39,6 +39,16 @@ class _Column(NamedTuple):
     unit: str
 
 
+def _from_dualem(name: str) -> str:
+    """DUALEM's HCP1QP and PRPHIP as HCP1 and PRP0.5_inph."""
+    found = re.fullmatch(r"(?i)(hcp|prp)([0-9]|h)(qp|ip)?", name)
+    return (
+        f"{found[1]}{found[2].lower().replace('h', '0.5')}{'_inph' * ((found[3] or '').lower() == 'ip')}"
+        if found
+        else name
+    )
+
+
 def _is_reading(name: str) -> bool:
     return any(pattern.fullmatch(name) for pattern in (_NAMED, _NUMBERED, _BY_FREQUENCY))
 
@@ -54,7 +64,11 @@ def read(path: Path, options: ReadOptions, geometry: Geometry) -> Readings:
         if index not in table.assigned.values()
     }
     names |= {index: role for role, index in table.assigned.items()}
+    names = {index: _from_dualem(name) for index, name in names.items()}
     columns = list(_columns({index: name for index, name in names.items() if _is_reading(name)}, table, geometry))
+    unread = [name for name in names.values() if re.match(r"(?i)hcp|vcp|prp", name) and not _is_reading(name)]
+    if unread := [name for name in unread if not name.endswith("_predicted")]:
+        warn(f"{path.name}: did not read {listed(unread)}. If they are coils, name them as in --column HCP1.48=NAME.")
     if not any(column.part in ("apparent_conductivity", "quadrature") for column in columns):
         raise InputError(
             f"{path}: no column is named for a coil (the file has {listed(table.header, 12) or 'no header'}). Name "
@@ -91,6 +105,10 @@ def _columns(names: dict[int, str], table: Table, geometry: Geometry) -> Iterato
         orientation, from_gf = geometry.orientation(), not numbered.keys() & set(table.assigned.values())
     for index, name in sorted(names.items()):
         if match := _NAMED.fullmatch(name):
+            if geometry.options.spacings or geometry.options.orientations:
+                raise InputError(
+                    f"{table.path}: '{name}' states its own geometry. Leave out --spacing and --orientation."
+                )
             spacing = float(match[2].replace(",", "."))
             frequency, height = (float(text.replace(",", ".")) if text else None for text in match.groups()[2:4])
             coil, part, ratio_unit = geometry.coil(match[1].lower(), spacing, frequency, height), match[5] or "", "ppt"

@@ -31,6 +31,16 @@ class _Block:
     def options(self) -> dict[str, str]:
         return {key.upper(): value.strip("\"' ") for key, value in _OPTION.findall(self.text)}
 
+    def angle(self, key: str) -> float | None:
+        """A latitude or longitude, which may hold blanks and a hemisphere's letter."""
+        found = re.search(rf"(?im)\b{key}[ \t]*=[ \t]*(.*?)[ \t]*(?=[A-Z]\w*[ \t]*=|$)", self.text)
+        text = found[1].strip("\"' ") if found else ""
+        if (degrees := to_degrees(text)) is None and text:
+            warn(
+                f"Ignored the position '{text[:30]}' in an EDI file: it is not in degrees, or degrees:minutes:seconds."
+            )
+        return degrees
+
     def number(self, key: str, default: float = np.nan) -> float:
         value = to_number(self.options.get(key, ""))
         return default if value is None else value
@@ -151,12 +161,9 @@ def _from_spectra(section: list[_Block], empty: float, channels: list[_Block]) -
 
 def _place(head: _Block, definitions: _Block) -> dict[str, float]:
     for block, prefix in ((head, ""), (definitions, "REF")):
-        texts = (
-            block.options.get(f"{prefix}LONG") or block.options.get(f"{prefix}LON"),
-            block.options.get(f"{prefix}LAT"),
-        )
-        longitude, latitude = (to_degrees(text or "") for text in texts)
+        longitude, latitude = block.angle(f"{prefix}LONG?"), block.angle(f"{prefix}LAT")
         if longitude is not None and latitude is not None and (longitude or latitude):
             metres = 0.3048 if block.options.get("UNITS", "M").upper().startswith("F") else 1.0
-            return {"longitude": longitude, "latitude": latitude, "upward": metres * block.number(f"{prefix}ELEV")}
+            height = float(without_dummies(np.array(block.number(f"{prefix}ELEV")), head.number("EMPTY", 1e32)))
+            return {"longitude": longitude, "latitude": latitude, "upward": metres * height}
     return {}

@@ -58,7 +58,19 @@ def read(table: Table) -> tuple[list[Station], str | None]:
         places["upward"] = table.values("upward")
     rotation = table.values("rotation") if table.find("rotation") is not None else np.zeros(frequency.size)
     column = table.find("station")
-    names = np.array([table.path.stem] * frequency.size if column is None else _filled_down(table.text(column)))
+    if column is not None:
+        names = np.array(_filled_down(table.text(column)))
+    elif located and len(np.unique(np.column_stack([places["easting"], places["northing"]]), axis=0)) > 1:
+        names = np.array(
+            [f"{east:.0f} {north:.0f}" for east, north in zip(places["easting"], places["northing"], strict=True)]
+        )
+    else:
+        names = np.array([table.path.stem] * frequency.size)
+    if len(set(zip(names[complete], frequency[complete], strict=True))) < 0.6 * complete.sum():
+        raise InputError(
+            f"{table.path}: most frequencies repeat within a station. Name the stations with --column station=NAME; "
+            "or, if the rows are modes, put them side by side as rho_xy, phase_xy, rho_yx and phase_yx."
+        )
     stations = []
     for name in dict.fromkeys(names[complete]):
         rows = complete & (names == name)
@@ -87,6 +99,14 @@ def _curve(table: Table, mode: str, frequency: Floats) -> tuple[Floats, Floats, 
     index, rho, phase = table.require(role), table.values(role), table.values(f"phase{mode}")
     unit = simplified(table.stated_unit(role, index) or "")
     phase_std = optional(f"phase{mode}_std", table.stated_unit(f"phase{mode}", table.require(f"phase{mode}")))
+    if np.isfinite(phase).any() and np.nanmax(np.abs(phase)) <= np.pi:
+        raise InputError(
+            f"{table.path}: every phase is under 3.2 degrees. If they are radians, give --unit phase{mode}=rad."
+        )
+    if np.nanmax(np.abs(phase), initial=0) > 360:
+        raise InputError(
+            f"{table.path}: a phase is over 360 degrees. If they are milliradians, give --unit phase{mode}=mrad."
+        )
     must_be_logs = not unit and (rho < 0).any() and (rho > 0).any() and np.nanmax(np.abs(rho)) < 7
     if must_be_logs and "log" not in table.label(index).lower():
         warn(f"{table.path.name}: {role} is small and in places negative, so it was read as log10 of ohm m.")
@@ -101,10 +121,6 @@ def _curve(table: Table, mode: str, frequency: Floats) -> tuple[Floats, Floats, 
         )
     if not unit and np.nanmax(rho, initial=0) < 5 and np.isfinite(rho).any():
         warn(f"{table.path.name}: every {role} is under 5. If these are logarithms, import with --unit {role}=log10.")
-    if np.isfinite(phase).any() and np.nanmax(np.abs(phase)) <= np.pi:
-        raise InputError(
-            f"{table.path}: every phase is under 3.2 degrees. If they are radians, give --unit phase{mode}=rad."
-        )
     error = table.find(f"{role}_std")
     in_percent = error is not None and table.stated_unit(f"{role}_std", error) == "%"
     return rho, phase, optional(f"{role}_std") / (100 if in_percent else rho), phase_std

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geoinv.arrays import Floats
+from geoinv.arrays import Floats, Integers
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about, check_positive, counted, warn
 from geoinv.readers import interfile as interfile_header
@@ -71,14 +71,19 @@ def _read_table(table: Table, options: ReadOptions) -> Projections:
         if table.width < 8:
             table.require("counts")
         counts = np.column_stack([table.numbers(index) for index in table.numeric_columns])
-        return _with_geometry(table.path, counts[:, None], options, {})
+        stated = {}
+        if _rises_evenly(counts[0, 1:]):  # a header of bin numbers
+            counts = counts[1:]
+        if _rises_evenly(counts[:, 0]):  # view numbers, or angles
+            stated, counts = {} if counts[1, 0] - counts[0, 0] == 1 else {"angle": counts[:, 0]}, counts[:, 1:]
+        return _with_geometry(table.path, counts[:, None], options, stated)
     values = table.values("counts")
     places = {
         role: np.zeros(values.size) if role == "row" and table.find(role) is None else table.values(role)
         for role in ("view", "row", "bin")
     }
     placed = table.complete_rows(places)
-    index = tuple(np.unique(numbers[placed], return_inverse=True)[1] for numbers in places.values())
+    index = tuple(_steps(numbers[placed]) for numbers in places.values())
     shape = tuple(int(along.max()) + 1 for along in index)
     if np.prod(shape, dtype=float) > 2 * placed.sum() or len(set(zip(*index, strict=True))) < placed.sum():
         raise InputError(f"{table.path}: the rows must list each view, row and bin once, those with no counts too.")
@@ -86,11 +91,27 @@ def _read_table(table: Table, options: ReadOptions) -> Projections:
     counts[index] = values[placed]
     if dead := int(np.isnan(counts).sum()):
         warn(f"{table.path.name}: {counted(dead, 'bin')} have no value, and are taken as dead, not as zero.")
-    first_of_view = np.unique(index[0], return_index=True)[1]
+    views, first_of_view = np.unique(index[0], return_index=True)
     stated = {
-        role: table.values(role)[placed][first_of_view] for role in list(_ROLES)[4:] if table.find(role) is not None
+        role: np.interp(np.arange(shape[0]), views, table.values(role)[placed][first_of_view])
+        for role in list(_ROLES)[4:]
+        if table.find(role) is not None
     }
+    for role in stated.keys() - {"angle"}:
+        if stated[role].max() > (5 if role == "radius" else 0.1):
+            raise InputError(f"{table.path}: {role} is read in metres, and is too large. Give --unit {role}=mm.")
     return _with_geometry(table.path, counts, options, stated)
+
+
+def _rises_evenly(values: Floats) -> bool:
+    gaps = np.diff(values)
+    return bool(gaps.size > 2 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=0.02))
+
+
+def _steps(numbers: Floats) -> Integers:
+    """Each number's place in an even series, which keeps a gap where a view or a bin is missing."""
+    gaps = np.diff(np.unique(numbers))
+    return np.round((numbers - numbers.min()) / (np.median(gaps) if gaps.size else 1)).astype(int)
 
 
 def _with_geometry(path: Path, counts: Floats, options: ReadOptions, stated: dict[str, Floats]) -> Projections:

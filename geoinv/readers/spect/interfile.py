@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geoinv.messages import InputError, about
+from geoinv.messages import InputError, about, warn
 from geoinv.readers.interfile import Header
 from geoinv.readers.spect.orbit import Projections, choose_window, turn
 
@@ -16,6 +16,11 @@ def read(path: Path, window: int | None) -> Projections:
         raise InputError(f"{path}: this is a reconstructed volume. geoinv needs the projections that were acquired.")
     if header.word("type of data") not in ("tomographic", ""):
         raise InputError(f"{path}: this holds {header.word('type of data')} data, and not SPECT projections.")
+    if header.word("patient orientation") == "feetin" or header.word("patient rotation") == "prone":
+        warn(
+            f"{path.name}: the patient was prone or feet first, but the image's axes are named as for supine, "
+            "head first."
+        )
     views, heads = header.count("number of projections"), header.count("number of detector heads", 1)
     windows, starts = header.count("number of energy windows", 1), header.numbers("start angle") or [0.0]
     if len(starts) < heads:

@@ -3,22 +3,34 @@
 import numpy as np
 import xarray as xr
 
-from geoinv.data.mesh import Mesh
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
+
+
+def is_under_profile(stored: Survey | Result) -> bool:
+    """Whether this is the result of a section or a fault."""
+    return isinstance(stored, Result) and stored.settings.get("model") in ("section", "fault")
 
 
 def core_model(stored: Survey | Result) -> xr.DataArray | None:
     """The model without the padding around the stations or the layers that are all air."""
     if not isinstance(stored, Result):
         return stored.true_model
-    model, stations = stored.model, stored.survey.positions()
+    model, stations = stored.model, Frame.of(stored.model).to_local(stored.survey.positions())
     margin = np.ptp(stations[:, :2], axis=0).max() / 20
     window = {}
     for axis, edges, along in zip("xy", Mesh.of(model).edges, stations.T, strict=False):
         reach = max(margin, 1.01 * np.diff(edges).min())
         window[axis] = slice(along.min() - reach, along.max() + reach)
-    core = model.sel(window)
+    core = model.sel({axis: span for axis, span in window.items() if model.sizes[axis] > 1})
+    for axis in ("x", "y") if is_under_profile(stored) else ():
+        if model.sizes[axis] == 1:  # endless prisms are cut down to something that can be drawn
+            size = np.ptp(stations[:, 0]) / (10 if axis == "y" else 2)
+            ends = Mesh.of(model).x
+            nearest = ends[np.abs(ends).argmin()]
+            centre = 0.0 if axis == "y" else nearest + np.sign(ends.mean() - nearest) * size / 2
+            core = core.assign_coords({axis: (axis, [centre]), f"d{axis}": (axis, [size])})
     core = core if core.count() else model
     highest = np.flatnonzero(core.notnull().any(("x", "y")))[-1]
     return core.isel(z=slice(highest + 1))

@@ -8,7 +8,8 @@ from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.views import style
-from geoinv.views.gravity.core import core_model, main_anomalies
+from geoinv.views.gravity import profile
+from geoinv.views.gravity.core import core_model, is_under_profile, main_anomalies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 
 def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
     """Observed gravity at the stations; for a result, the predicted gravity and the residual too."""
+    if isinstance(stored, Result) and is_under_profile(stored):
+        profile.draw_fit(figure, stored)
+        return
     survey = stored.survey if isinstance(stored, Result) else stored
     stations = survey.positions()
     observed = stored["gravity"].values
@@ -40,6 +44,9 @@ def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
 
 def draw_slices(figure: "Figure", result: Result) -> None:
     """A plan and two sections through each main anomaly."""
+    if is_under_profile(result):
+        profile.draw_section(figure, result)
+        return
     model = core_model(result)
     assert model is not None
     anomalies, mesh = main_anomalies(model), Mesh.of(model)

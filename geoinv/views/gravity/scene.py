@@ -1,5 +1,6 @@
 """A density model in 3-D: slices, the bodies beyond a threshold, and the stations."""
 
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,11 +8,11 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.grids import model_grid, station_points
-from geoinv.data.mesh import Mesh
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.views import stage, style
-from geoinv.views.gravity.core import core_model, main_anomalies
+from geoinv.views.gravity.core import core_model, is_under_profile, main_anomalies
 
 if TYPE_CHECKING:
     import pyvista
@@ -36,11 +37,16 @@ def build_scene(plotter: "pyvista.Plotter", stored: Survey | Result, threshold: 
         }
         rock = grid.extract_cells(np.flatnonzero(np.isfinite(model.values)))
         cell = main_anomalies(model)[0]
-        x, y, z = np.array([float(cell[axis]) for axis in "xyz"]) - origin
-        cuts = rock.slice_orthogonal(x=x, y=y, z=z).combine()
+        x, y, z = Frame.of(model).to_survey(np.array([float(cell[axis]) for axis in "xyz"])) - origin
+        cuts = rock if is_under_profile(stored) else rock.slice_orthogonal(x=x, y=y, z=z).combine()
         bar = stage.colour_bar(style.label(model, plain=True))
         plotter.add_mesh(cuts, ambient=0.65, diffuse=0.4, scalar_bar_args=bar, name="slices", **colours)
-        stage.frame(plotter, box, origin, "Slices through the strongest cell")
+        stage.frame(
+            plotter,
+            box,
+            origin,
+            "The model, cut short along strike" if is_under_profile(stored) else "Slices through the strongest cell",
+        )
 
         plotter.subplot(0, 1)
         bodies = grid.extract_cells(np.flatnonzero(np.abs(model.values) >= _level(model, threshold)))
@@ -68,7 +74,7 @@ def draw_scene(figure: "Figure", stored: Survey | Result, threshold: float | Non
     if model is not None:
         limit, level = style.symmetric_limit(model.values), _level(model, threshold)
         cells = model.where(abs(model) >= level).to_dataframe().dropna().reset_index()
-        centres = cells[["x", "y", "z"]].to_numpy().T / unit.metres
+        centres = Frame.of(model).to_survey(cells[["x", "y", "z"]].to_numpy()).T / unit.metres
         colours = {"cmap": style.SIGNED_COLOURS, "vmin": -limit, "vmax": limit}
         bodies = axes.scatter(*centres, c=cells[model.name], marker="s", s=30, depthshade=False, **colours)
         figure.colorbar(bodies, ax=axes, label=style.label(model), shrink=0.6, pad=0.1)
@@ -88,5 +94,6 @@ def _box(stored: Survey | Result) -> Floats:
     """The lowest and the highest corner of all that is drawn."""
     points = (stored.survey if isinstance(stored, Result) else stored).positions()
     if (model := core_model(stored)) is not None:
-        points = np.vstack([points, np.array([edges[[0, -1]] for edges in Mesh.of(model).edges]).T])
+        corners = np.array(list(product(*(edges[[0, -1]] for edges in Mesh.of(model).edges))))
+        points = np.vstack([points, Frame.of(model).to_survey(corners)])
     return stage.box_around(points)

@@ -82,6 +82,9 @@ def _draw_station(upper: "Axes", lower: "Axes", stored: Survey | Result, station
         used = np.isfinite(predicted)
         band = {"transform": lower.get_xaxis_transform(), "color": "0.9", "step": "mid", "zorder": 0}
         lower.fill_between(1 / frequency[used], 0, stored["not_1d"].values[station, used], **band)  # type: ignore[arg-type]
+    low, high = upper.get_ylim()
+    widen = max(np.sqrt(3 * low / high), 1)
+    upper.set_ylim(low / widen, high * widen)
     low, high = lower.dataLim.intervaly
     lower.set_ylim(np.clip(low - 5, -45, 0), np.clip(high + 5, 90, 135))
 

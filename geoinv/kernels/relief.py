@@ -1,0 +1,61 @@
+"""The gravity of relief: vertical prisms that stand on a grid and end at different heights."""
+
+import math
+
+import numpy as np
+
+from geoinv.arrays import Floats
+from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
+
+_FAR = 8.0  # cell sizes; beyond it the expansion below is good to 1e-5
+
+
+@serial
+def _edge_log(length: float, first: float, second: float) -> float:
+    return 2.0 * math.atanh(min(length / (first + second), 1.0 - 2.0**-52))
+
+
+@serial
+def face_potential(west: float, east: float, south: float, north: float, height: float) -> float:
+    """The integral of 1/r over a level rectangle, with the station at the origin.
+
+    A prism's downward attraction is G times its density times this for its top, less this for its base.
+    """
+    width, length, x, y = east - west, north - south, (east + west) / 2, (north + south) / 2
+    square = x * x + y * y + height * height
+    if square > (_FAR * max(width, length)) ** 2:
+        spread = (width * width * (3 * x * x - square) + length * length * (3 * y * y - square)) / (
+            24 * square * square
+        )
+        return width * length * (1 + spread) / math.sqrt(square)
+    sw, se = math.sqrt(west**2 + south**2 + height**2), math.sqrt(east**2 + south**2 + height**2)
+    nw, ne = math.sqrt(west**2 + north**2 + height**2), math.sqrt(east**2 + north**2 + height**2)
+    up = abs(height)
+    angle = math.atan2(east * north, up * ne) - math.atan2(west * north, up * nw)
+    angle -= math.atan2(east * south, up * se) - math.atan2(west * south, up * sw)
+    total = east * _edge_log(length, se, ne) - west * _edge_log(length, sw, nw)
+    return total + north * _edge_log(width, nw, ne) - south * _edge_log(width, sw, se) - up * angle
+
+
+@parallel
+def relief_gravity(stations: Floats, x: Floats, y: Floats, heights: Floats) -> Floats:
+    """Downward gravity (m/s2 per kg/m3) of the ground's departure from each station's own level.
+
+    `heights` is (y, x), between the edges `x` and `y`. The cell that holds the station is left out,
+    because the station says better than the grid where the ground is there.
+    """
+    gravity = np.empty(len(stations))
+    for index in prange(len(stations)):
+        total = 0.0
+        for row in range(y.size - 1):
+            south, north = y[row] - stations[index, 1], y[row + 1] - stations[index, 1]
+            for column in range(x.size - 1):
+                west, east = x[column] - stations[index, 0], x[column + 1] - stations[index, 0]
+                if west * east > 0 or south * north > 0:
+                    rise = heights[row, column] - stations[index, 2]
+                    total += face_potential(west, east, south, north, rise) - face_potential(
+                        west, east, south, north, 0.0
+                    )
+        gravity[index] = GRAVITATIONAL_CONSTANT * total
+    return gravity
