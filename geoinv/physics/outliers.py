@@ -14,7 +14,7 @@ def warn_of_spikes(weighted_residual: Floats, names: np.ndarray, noun: str) -> N
     size = np.abs(weighted_residual)
     spikes = size > _SPIKE * 1.4826 * np.median(size)
     # Field residuals have long tails. Speak only when the spikes make up much of the misfit.
-    if spikes.any() and np.sum(size[spikes] ** 2) > 0.4 * np.sum(size**2):
+    if 0 < spikes.sum() <= max(3, 0.025 * size.size) and np.sum(size[spikes] ** 2) > 0.4 * np.sum(size**2):
         worst = names[np.argsort(-size)[: spikes.sum()]]
         warn(
             f"The model misses {counted(int(spikes.sum()), noun)} by far more than the rest (worst first: "

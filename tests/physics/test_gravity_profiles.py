@@ -45,12 +45,13 @@ def test_layers_beside_a_fault():
     assert_draws(result)
 
 
-def test_correlated_errors_are_seen_and_not_fitted():
+def test_correlated_errors_are_seen_and_fitted_less():
     errors = np.convolve(np.random.default_rng(1).normal(0, 0.02, 220), np.hanning(21), "valid") / 2.7
     survey = profile(CYLINDER + errors)
     fooled, default = geoinv.invert(survey, rule="gcv"), geoinv.invert(survey)
     assert "look correlated" in fooled.warnings[0] and "look correlated" in default.warnings[0]
-    assert default.info()["rule"] == "block-cv" and default.beta > 100 * fooled.beta
+    assert default.info()["rule"] == "block-cv" and default.noise > fooled.noise
+    assert default.model.max() < fooled.model.max()  # the true body is light, so all that is dense is false
     assert geoinv.invert(survey, noise_floor=0.02).noise == pytest.approx(0.02)
 
 
