@@ -82,6 +82,16 @@ def as_topography(source: PathLike | ArrayLike, crs: str | None) -> Floats:
     return points
 
 
+def as_known_depths(source: PathLike | ArrayLike, crs: str | None) -> Floats:
+    """Easting, northing and depth, as an (n, 3) array."""
+    if isinstance(source, str | os.PathLike):
+        return models.read_known_depths(Path(source), crs)
+    points = np.asarray(source, dtype=float)
+    if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
+        raise InputError("The known depths must be an (n, 3) array of finite easting, northing and depth.")
+    return points
+
+
 def as_bounds(bounds: tuple[float, float]) -> tuple[float, float]:
     """Two numbers in rising order; either may be infinite."""
     if len(bounds) != 2 or not bounds[0] < bounds[1]:
@@ -106,6 +116,6 @@ def stored_settings(result: Result) -> dict[str, Any]:
         settings["reference"] = result["reference"].rename(result.model.name)
     if "attenuation" in settings and not isinstance(result.settings["attenuation"], float):
         settings["attenuation"] = result["attenuation_map"].values
-    if "topography" in settings:
-        settings["topography"] = result["topography"].values
+    for name in settings.keys() & {"topography", "known_depths"}:
+        settings[name] = result[name].values
     return settings

@@ -35,6 +35,9 @@ def invert(
     bounds: tuple[float, float] | None = None,
     model: str | None = None,
     fault_position: float | None = None,
+    contrast: float | None = None,
+    reference_depth: float | None = None,
+    known_depths: PathLike | ArrayLike | None = None,
     mesh: Mesh | PathLike | None = None,
     cell_size: float | None = None,
     depth: float | None = None,
@@ -74,7 +77,7 @@ def invert(
         A survey or its file. A result is run again with its own settings, except those given here.
     method
         'auto' (the default); 'tikhonov' or 'lanczos' for linear problems; 'gcv-cooling' for soundings;
-        'fbp', 'mlem' or 'osem' for SPECT.
+        'gcv-newton' for an interface; 'fbp', 'mlem' or 'osem' for SPECT.
     rule
         How to choose the weight: 'gcv' (the default), 'discrepancy', 'lcurve', 'reml' or 'block-cv'.
     noise
@@ -86,7 +89,10 @@ def invert(
     bounds
         The least and the greatest value of the model, in its unit. They are enforced while solving.
     model, fault_position
-        Gravity: 'volume', 'section' (the default for a profile) or 'fault'; and the fault's distance along it, in m.
+        Gravity: 'volume', 'section' (a profile's default), 'fault' or 'interface'; and the fault's distance, in m.
+    contrast, reference_depth, known_depths
+        For an interface: the density below less that above, in kg/m3; its depth in m where the anomaly is
+        zero; and a table or (n, 3) array of easting, northing and depth, from wells or seismics.
     mesh
         A mesh or a UBC-GIF mesh file, in place of the automatic mesh.
     cell_size, depth
@@ -171,7 +177,7 @@ class Run:
         check_choice("method", self.method, ("auto", *METHODS))
 
         kind = physics.of(self.survey.kind)
-        self.plan: Plan = kind.Plan(self.survey, kind.Options(**self._physics_options(kind.Options)))
+        self.plan: Plan = kind.plan(self.survey, kind.Options(**self._physics_options(kind.Options)))
         if self.method == "auto":
             self.method = self.plan.methods[0]
         if self.method not in self.plan.methods:
@@ -206,6 +212,8 @@ class Run:
             raise InputError(f"--{name.replace('_', '-')} does not apply to a {self.survey.kind} survey.")
         if "mesh" in options:
             options["mesh"] = inputs.as_mesh(options["mesh"])
+        if "known_depths" in options:
+            options["known_depths"] = inputs.as_known_depths(options["known_depths"], self.survey.crs)
         if "bounds" in options:
             options["bounds"] = inputs.as_bounds(options["bounds"])
         if "attenuation" in options:

@@ -21,7 +21,9 @@ NOT_CONVERGED = 3
 @click.command()
 @click.argument("survey", type=FILE)
 @click.option("-o", "--output", type=FILE, metavar="FILE.nc", help="The result. [default: SURVEY.result.nc]")
-@click.option("--method", metavar="NAME", help="auto (default), tikhonov, lanczos, gcv-cooling, fbp, mlem or osem.")
+@click.option(
+    "--method", metavar="NAME", help="auto (default), tikhonov, lanczos, gcv-newton, gcv-cooling, fbp, mlem, osem."
+)
 @click.option(
     "--rule", metavar="NAME", help="How to choose the weight: gcv (default), discrepancy, lcurve, reml, block-cv."
 )
@@ -29,8 +31,11 @@ NOT_CONVERGED = 3
 @click.option("--beta", type=float, metavar="X", help="A fixed regularization weight, in place of a rule.")
 @click.option("--noise-floor", type=float, metavar="X", help="The least noise level to believe.")
 @click.option("--bounds", type=float, nargs=2, metavar="LOW HIGH", help="Limits on the model, in its unit.")
-@click.option("--model", metavar="NAME", help="Gravity: volume, section (default for a profile) or fault.")
+@click.option("--model", metavar="NAME", help="Gravity: volume, section (a profile's default), fault or interface.")
 @click.option("--fault-position", type=float, metavar="M", help="Gravity: the fault's distance along the profile.")
+@click.option("--contrast", type=float, metavar="KG/M3", help="Interface: the density below it less that above.")
+@click.option("--reference-depth", type=float, metavar="M", help="Interface: its depth where the anomaly is zero.")
+@click.option("--known-depths", type=FILE, metavar="FILE", help="Interface: a table of positions and depths.")
 @click.option("--mesh", type=FILE, metavar="FILE", help="A UBC-GIF mesh, in place of the automatic one.")
 @click.option("--cell-size", type=float, metavar="M", help="The horizontal cell size of the automatic mesh.")
 @click.option("--depth", type=float, metavar="M", help="The depth of the automatic mesh or layers.")

@@ -12,7 +12,7 @@ import xarray as xr
 from geoinv.arrays import Floats
 from geoinv.data import medical
 from geoinv.data.files import PathLike, replacing
-from geoinv.data.grids import column_grid, model_grid, station_points, station_positions
+from geoinv.data.grids import column_grid, model_grid, station_points, station_positions, surface_points
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
@@ -70,7 +70,20 @@ def _as_spreadsheet_text(text: str) -> str:
     return f"'{text}" if re.match(r"\s*[=+@-]|[\t\r]", text) else text
 
 
+def _write_surface(model: xr.DataArray, stored: Stored, path: Path) -> None:
+    import pyvista
+
+    if path.suffix.lower() == ".vtr":
+        raise InputError(f"{path}: an interface is a surface, and not a grid of cells. Export .vtu.")
+    surface = pyvista.StructuredGrid(*surface_points(stored).T).cast_to_unstructured_grid()
+    surface.point_data[str(model.name)] = model.values.ravel()
+    _save_vtk(surface, stored.crs, path)
+
+
 def _write_vtk(model: xr.DataArray, stored: Stored, path: Path) -> None:
+    if model.name == "interface_depth":
+        _write_surface(model, stored, path)
+        return
     if "depth" in model.dims:
         grid = column_grid(model, station_positions(stored))
     else:

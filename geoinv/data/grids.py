@@ -30,6 +30,13 @@ def model_grid(model: xr.DataArray, origin: Floats | None = None) -> "pyvista.Da
     return grid
 
 
+def surface_points(result: Survey | Result) -> Floats:
+    """The middle of each cell of an interface, in survey coordinates, as (y, x, 3)."""
+    depth = result["interface_depth"]
+    x, y = np.meshgrid(depth["x"], depth["y"])
+    return Frame.of(depth).to_survey(np.stack([x, y, (result["ground"] - depth).values], axis=-1))
+
+
 def column_grid(model: xr.DataArray, stations: Floats, narrowest: float = 0.0) -> "pyvista.UnstructuredGrid":
     """A layered model as a square column under each station, as wide as the stations are apart."""
     import pyvista

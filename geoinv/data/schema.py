@@ -42,6 +42,7 @@ MODELS = {
 }
 MODEL_UNITS = {
     "density_contrast": "kg/m3",
+    "interface_depth": "m",
     "attenuation": "Np/m",
     "velocity": "m/s",
     "resistivity": "ohm m",

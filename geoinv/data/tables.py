@@ -6,6 +6,7 @@ import xarray as xr
 
 from geoinv.data import impedance
 from geoinv.data.coils import coil_names
+from geoinv.data.grids import surface_points
 from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
@@ -20,6 +21,9 @@ def cell_variables(stored: Survey | Result) -> list[str]:
 
 def model_table(model: xr.DataArray, stored: Survey | Result) -> pd.DataFrame:
     """One row for each cell that is not air, at its centre."""
+    if model.name == "interface_depth":
+        points = dict(zip(_POSITIONS, surface_points(stored).reshape(-1, 3).T, strict=True))
+        return pd.DataFrame(points | {model.name: model.values.ravel()})
     if "depth" not in model.dims:
         centres = Mesh.of(model).points(Frame.of(model)).reshape(-1, 3).T
         cells = dict(zip(AXES if model.name == "activity" else AXES.values(), centres, strict=True))

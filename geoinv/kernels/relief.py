@@ -17,8 +17,8 @@ def _edge_log(length: float, first: float, second: float) -> float:
 
 
 @serial
-def face_potential(west: float, east: float, south: float, north: float, height: float) -> float:
-    """The integral of 1/r over a level rectangle, with the station at the origin.
+def face_potential(west: float, east: float, south: float, north: float, height: float) -> tuple[float, float]:
+    """The integral of 1/r over a level rectangle, with the station at the origin; and its derivative by height.
 
     A prism's downward attraction is G times its density times this for its top, less this for its base.
     """
@@ -28,14 +28,16 @@ def face_potential(west: float, east: float, south: float, north: float, height:
         spread = (width * width * (3 * x * x - square) + length * length * (3 * y * y - square)) / (
             24 * square * square
         )
-        return width * length * (1 + spread) / math.sqrt(square)
+        monopole, moments = width * length / math.sqrt(square), width * width + length * length
+        return monopole * (1 + spread), -monopole * height / square * (1 + 5 * spread + moments / (12 * square))
     sw, se = math.sqrt(west**2 + south**2 + height**2), math.sqrt(east**2 + south**2 + height**2)
     nw, ne = math.sqrt(west**2 + north**2 + height**2), math.sqrt(east**2 + north**2 + height**2)
     up = abs(height)
     angle = math.atan2(east * north, up * ne) - math.atan2(west * north, up * nw)
     angle -= math.atan2(east * south, up * se) - math.atan2(west * south, up * sw)
     total = east * _edge_log(length, se, ne) - west * _edge_log(length, sw, nw)
-    return total + north * _edge_log(width, nw, ne) - south * _edge_log(width, sw, se) - up * angle
+    total += north * _edge_log(width, nw, ne) - south * _edge_log(width, sw, se)
+    return total - up * angle, -math.copysign(angle, height)
 
 
 @parallel
@@ -54,8 +56,28 @@ def relief_gravity(stations: Floats, x: Floats, y: Floats, heights: Floats) -> F
                 west, east = x[column] - stations[index, 0], x[column + 1] - stations[index, 0]
                 if west * east > 0 or south * north > 0:
                     rise = heights[row, column] - stations[index, 2]
-                    total += face_potential(west, east, south, north, rise) - face_potential(
-                        west, east, south, north, 0.0
-                    )
+                    total += face_potential(west, east, south, north, rise)[0]
+                    total -= face_potential(west, east, south, north, 0.0)[0]
         gravity[index] = GRAVITATIONAL_CONSTANT * total
     return gravity
+
+
+@parallel
+def interface_gravity(
+    stations: Floats, x: Floats, y: Floats, surface: Floats, level: Floats, scale: float
+) -> tuple[Floats, Floats]:
+    """`scale` times the downward gravity (m/s2 per kg/m3) of prisms from `level` up to `surface`, both (y, x).
+
+    The Jacobian is by the height of each cell of the surface.
+    """
+    gravity, jacobian = np.zeros(len(stations)), np.empty((len(stations), surface.size))
+    for index in prange(len(stations)):
+        for row in range(y.size - 1):
+            south, north = y[row] - stations[index, 1], y[row + 1] - stations[index, 1]
+            for column in range(x.size - 1):
+                west, east = x[column] - stations[index, 0], x[column + 1] - stations[index, 0]
+                top, slope = face_potential(west, east, south, north, surface[row, column] - stations[index, 2])
+                base, _ = face_potential(west, east, south, north, level[row, column] - stations[index, 2])
+                gravity[index] += scale * GRAVITATIONAL_CONSTANT * (top - base)
+                jacobian[index, row * (x.size - 1) + column] = scale * GRAVITATIONAL_CONSTANT * slope
+    return gravity, jacobian

@@ -1,6 +1,6 @@
 """One package for each kind of survey, which turns it into a problem for the solvers.
 
-Each package has `Options`, a dataclass of its settings; `Plan(survey, options)`; `forward`; and
+Each package has `Options`, a dataclass of its settings; `plan(survey, options)`; `forward`; and
 `synthesize`.
 """
 

@@ -10,7 +10,7 @@ import xarray as xr
 from geoinv.arrays import Floats
 from geoinv.data.result import Products
 from geoinv.messages import InputError, Progress
-from geoinv.solvers.problem import EmissionProblem, LinearProblem, SoundingProblem
+from geoinv.solvers.problem import EmissionProblem, LinearProblem, NonlinearProblem, SoundingProblem
 
 FEWEST_DATA = 8
 """Below this, cross-validation has too little to leave out."""
@@ -28,7 +28,9 @@ class Plan(Protocol):
     def describe(self) -> dict[str, Any]:
         """The size of the job, with at least `n_cells`."""
 
-    def problem(self, method: str, progress: Progress) -> LinearProblem | SoundingProblem | EmissionProblem:
+    def problem(
+        self, method: str, progress: Progress
+    ) -> LinearProblem | NonlinearProblem | SoundingProblem | EmissionProblem:
         """Build the operator, in the form that one of the `methods` takes."""
 
     def products(self, solution: Any) -> Products:

@@ -150,3 +150,18 @@ def read_topography(path: Path, crs: str | None) -> Floats:
         "upward": table.values("upward"),
     }
     return np.column_stack(list(columns.values()))[table.complete_rows(columns)]
+
+
+def read_known_depths(path: Path, crs: str | None) -> Floats:
+    """Easting, northing and depth, from a table. Without a northing, the points lie on a profile's axis."""
+    roles = POSITION_ROLES | {"depth": Role("length", ()), "distance": Role("length", ())}
+    table = Table(path, roles, ReadOptions(crs=crs))
+    if table.find("distance") is not None:
+        columns = {"easting": table.values("distance"), "northing": np.zeros(len(table.rows))}
+    else:
+        horizontal, system = horizontal_positions(table)
+        if system != crs:
+            raise InputError(f"{path}: this is in degrees, and the survey names no CRS. Import the survey with --crs.")
+        columns = {axis: horizontal[axis] for axis in ("easting", "northing")}
+    columns["depth"] = table.values("depth")
+    return np.column_stack(list(columns.values()))[table.complete_rows(columns)]

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoinv.messages import Progress, warn
-from geoinv.solvers import bounds, cooling, emission, lanczos, rules, tikhonov
+from geoinv.solvers import bounds, cooling, emission, lanczos, newton, rules, tikhonov
 from geoinv.solvers.correlation import sign_of_correlation
-from geoinv.solvers.problem import LinearProblem, Request, Solution
+from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Request, Solution
 from geoinv.solvers.threads import single_threaded_blas
 
 _LINEAR_RULES = (*rules.RULES, "fixed")
+_MOST_EXACT_DATA = 2000
 
 
 class Method(NamedTuple):
@@ -47,9 +48,15 @@ def _linear(solver: bounds.LinearSolver, *own_rules: str) -> Method:
     return Method(solve, (*_LINEAR_RULES, *own_rules), ("noise_floor",))
 
 
-METHODS = {
+def _gauss_newton(problem: NonlinearProblem, request: Request, progress: Progress) -> Solution:
+    is_small = problem.n_data <= _MOST_EXACT_DATA or request.rule == "block-cv"
+    return newton.solve(problem, request, METHODS["tikhonov" if is_small else "lanczos"].solve, progress)
+
+
+METHODS: dict[str, Method] = {
     "tikhonov": _linear(tikhonov.solve, "block-cv"),
     "lanczos": _linear(lanczos.solve),
+    "gcv-newton": Method(_gauss_newton, (*_LINEAR_RULES, "block-cv"), ("noise_floor",)),
     "gcv-cooling": Method(cooling.solve, cooling.RULES),
     "fbp": Method(emission.fbp, settings=("filter", "cutoff")),
     "mlem": Method(emission.mlem, settings=("iterations",)),

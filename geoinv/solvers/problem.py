@@ -41,6 +41,19 @@ class LinearProblem:
 
 
 @dataclass(frozen=True)
+class NonlinearProblem:
+    """A linear problem whose matrix is still to come: `evaluate(model)` gives the data and the Jacobian."""
+
+    evaluate: Callable[[Floats], tuple[Floats, Floats]]
+    linear: LinearProblem
+
+    @property
+    def n_data(self) -> int:
+        """The number of data that are fitted."""
+        return self.linear.n_data
+
+
+@dataclass(frozen=True)
 class EmissionProblem:
     """Poisson `counts`, as (views, bins, rows) with NaN for a dead bin.
 

@@ -3,4 +3,6 @@
 from geoinv.physics.crosshole.modelling import forward, synthesize
 from geoinv.physics.crosshole.tomography import Options, Plan
 
-__all__ = ["Options", "Plan", "forward", "synthesize"]
+__all__ = ["Options", "forward", "plan", "synthesize"]
+
+plan = Plan

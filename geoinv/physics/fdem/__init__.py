@@ -3,4 +3,6 @@
 from geoinv.physics.fdem.layered import Options, Plan
 from geoinv.physics.fdem.modelling import forward, synthesize
 
-__all__ = ["Options", "Plan", "forward", "synthesize"]
+__all__ = ["Options", "forward", "plan", "synthesize"]
+
+plan = Plan

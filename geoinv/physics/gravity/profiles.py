@@ -44,13 +44,18 @@ def default_cell_size(stations: Floats) -> float:
     return next(round_sizes(max(min(spacing / 2, length / 40), length / _MOST_COLUMNS)))
 
 
+def along_strike(stations: Floats) -> Floats:
+    """The y edges of prisms that are as good as endless."""
+    return _STRIKE * np.ptp(stations[:, 0]) * np.array([-1.0, 1.0])
+
+
 def section_mesh(stations: Floats, ground: Floats, cell_size: float, depth: float) -> Mesh:
     """Cells along and below the profile, padded at both ends. `ground` are the heights under the stations."""
     start, end = stations[:, 0].min(), stations[:, 0].max()
     x = meshing.horizontal_edges(start, end, cell_size, (end - start) / 2)
     return Mesh(
         x,
-        _STRIKE * (end - start) * np.array([-1, 1]),
+        along_strike(stations),
         meshing.vertical_edges(ground.min(), ground.max(), cell_size, depth),
     )
 

@@ -1,19 +1,20 @@
 """The inversion of gravity for density contrasts in a volume, in a section, or beside a fault."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.mesh import Frame, Mesh
+from geoinv.data.mesh import Frame
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
+from geoinv.messages import InputError, Progress, counted, warn
 from geoinv.physics import outliers
 from geoinv.physics.gravity import checks, meshing, operator, profiles
 from geoinv.physics.gravity.ground import Surface, station_spacing
+from geoinv.physics.gravity.options import Options
+from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
 from geoinv.physics.plan import check_memory, like, noise_scale, relative_errors, variable
 from geoinv.solvers.problem import LinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
@@ -21,43 +22,9 @@ from geoinv.solvers.regularization import Regularization
 # Li and Oldenburg (1998) weight the squared model by depth to a power near -2. Under the
 # many stations of a survey, sensitivity falls off more slowly than under one.
 _DEPTH_EXPONENT = {"volume": 1.5, "section": 0.8, "fault": 0.0}
-_REGIONAL_TERMS = {"none": 0, "constant": 1, "plane": 3, "quadratic": 6}
 
 
-@dataclass(frozen=True)
-class Options:
-    """The settings of a gravity inversion; see `geoinv.invert`."""
-
-    mesh: Mesh | None = None
-    cell_size: float | None = None
-    depth: float | None = None
-    topography: Floats | None = None
-    reference: float | xr.DataArray = 0.0
-    weighting: str = "depth"
-    smoothing: float | None = None
-    regional: str | None = None
-    model: str | None = None
-    fault_position: float | None = None
-    anisotropy: float = 1.0
-    bounds: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("weighting", self.weighting, ("depth", "sensitivity"))
-        check_choice("regional field", self.regional or "none", _REGIONAL_TERMS)
-        check_choice("model", self.model or "volume", ("volume", "section", "fault"))
-        check_positive("--anisotropy", self.anisotropy)
-        if self.mesh is not None and self.model not in (None, "volume"):
-            raise InputError("--mesh is for --model volume. Shape a section with --cell-size and --depth.")
-        if self.fault_position is not None and self.model != "fault":
-            raise InputError("--fault-position belongs to --model fault.")
-        check_positive("--cell-size", self.cell_size)
-        check_positive("--depth", self.depth)
-        check_positive("--smoothing", self.smoothing or None)
-        if self.mesh is not None and (self.cell_size or self.depth):
-            raise InputError("--cell-size and --depth shape the automatic mesh. Give them, or --mesh, not both.")
-
-
-class Plan:
+class VolumePlan:
     """The mesh, the ground and the weights for one survey."""
 
     methods: tuple[str, ...] = ("tikhonov", "lanczos")
@@ -68,7 +35,7 @@ class Plan:
         self._measured = np.isfinite(survey["gravity"].values)
         self._data = survey["gravity"].values[self._measured]
         stations = survey.positions()[self._measured]
-        checks.check_data(stations, self._data, self._measured.size, _REGIONAL_TERMS[options.regional or "none"])
+        checks.check_data(stations, self._data, self._measured.size, REGIONAL_TERMS[options.regional or "none"])
         self._names = survey.station_names[self._measured]
         outliers.warn_of_strays(stations, self._names)
         self._regional = options.regional or checks.default_regional(self._data)
@@ -184,10 +151,7 @@ class Plan:
 
     def _trend(self, stations: Floats) -> Floats:
         """The terms of the regional field, as columns."""
-        horizontal = self._stations[:, :2]
-        x, y = ((stations[:, :2] - horizontal.mean(axis=0)) / np.ptp(horizontal, axis=0).max()).T
-        terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])[:, : _REGIONAL_TERMS[self._regional]]
-        return terms if self._model == "volume" else terms[:, [term for term in (0, 1, 3) if term < terms.shape[1]]]
+        return trend(stations, self._stations, self._regional, self._model != "volume")
 
     def products(self, solution: Solution) -> Products:
         """The model with NaN in the air, the ground, and the fit at every station."""

@@ -3,4 +3,6 @@
 from geoinv.physics.mt.layered import Options, Plan
 from geoinv.physics.mt.modelling import forward, synthesize
 
-__all__ = ["Options", "Plan", "forward", "synthesize"]
+__all__ = ["Options", "forward", "plan", "synthesize"]
+
+plan = Plan

@@ -3,4 +3,6 @@
 from geoinv.physics.spect.modelling import forward, synthesize
 from geoinv.physics.spect.reconstruction import Options, Plan
 
-__all__ = ["Options", "Plan", "forward", "synthesize"]
+__all__ = ["Options", "forward", "plan", "synthesize"]
+
+plan = Plan

@@ -9,8 +9,12 @@ from geoinv.data.survey import Survey
 
 
 def is_under_profile(stored: Survey | Result) -> bool:
-    """Whether this is the result of a section or a fault."""
-    return isinstance(stored, Result) and stored.settings.get("model") in ("section", "fault")
+    """Whether this is a result whose model is endless along strike."""
+    return (
+        isinstance(stored, Result)
+        and stored.settings.get("model", "volume") != "volume"
+        and stored.model.sizes["y"] == 1
+    )
 
 
 def core_model(stored: Survey | Result) -> xr.DataArray | None:

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _plot_data(axes: "Axes", result: Result) -> tuple[np.ndarray, style.LengthUnit]:
+def plot_data(axes: "Axes", result: Result) -> tuple[np.ndarray, style.LengthUnit]:
+    """Draw the data and the fit. Returns each station's distance, and its unit."""
     along = Frame.of(result.model).to_local(result.survey.positions())[:, 0]
     unit, order = style.LengthUnit.for_extent(float(np.ptp(along))), np.argsort(along)
     along = along / unit.metres
@@ -38,7 +39,7 @@ def draw_fit(figure: "Figure", result: Result) -> None:
     """The data and the fit, over the residual."""
     figure.set_size_inches(11, 5)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    along, unit = _plot_data(upper, result)
+    along, unit = plot_data(upper, result)
     lower.axhline(0, color="0.7")
     lower.plot(along, result.residual, ".", color="k", markersize=3)
     lower.set(xlabel=f"Distance along the profile ({unit.name})", ylabel="Residual (mGal)")
@@ -58,7 +59,7 @@ def draw_section(figure: "Figure", result: Result) -> None:
         return
     figure.set_size_inches(11, 6.5)
     upper, lower = figure.subplots(2, sharex=True, height_ratios=[2, 3])
-    _, unit = _plot_data(upper, result)
+    _, unit = plot_data(upper, result)
     limit = style.symmetric_limit(model.values)
     image = lower.pcolormesh(
         mesh.x / unit.metres, mesh.z / unit.metres, model[:, 0], cmap=style.SIGNED_COLOURS, vmin=-limit, vmax=limit

@@ -1,0 +1,177 @@
+"""The inversion of gravity for the depth of one surface, such as a basement or the Moho."""
+
+from typing import Any
+
+import numpy as np
+
+from geoinv.arrays import Floats
+from geoinv.data.mesh import Frame, Mesh
+from geoinv.data.result import Products
+from geoinv.data.survey import Survey
+from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
+from geoinv.kernels.relief import interface_gravity
+from geoinv.messages import InputError, Progress, counted, warn
+from geoinv.physics import outliers
+from geoinv.physics.gravity import checks, meshing, profiles
+from geoinv.physics.gravity.ground import Surface, station_spacing
+from geoinv.physics.gravity.operator import MGAL
+from geoinv.physics.gravity.options import Options
+from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
+from geoinv.physics.plan import check_memory, like, noise_scale, relative_errors, variable
+from geoinv.physics.sizes import round_sizes
+from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Solution
+from geoinv.solvers.regularization import Regularization
+
+_MOST_CELLS = 6000
+_WELL_PRECISION = 0.1  # a known depth is fitted this much more closely than the same depth of slab in the data
+
+
+class InterfacePlan:
+    """A grid of vertical prisms. The unknown is the logarithm of depth, so the surface stays below the stations."""
+
+    methods: tuple[str, ...] = ("gcv-newton",)
+    noise_unit = "mGal"
+
+    def __init__(self, survey: Survey, options: Options) -> None:
+        if options.contrast is None or options.reference_depth is None:
+            raise InputError(
+                "An interface needs --contrast, the density below it less that above, in kg/m3; and --reference-depth, "
+                "its depth where the anomaly is zero, which is 0 for a basin."
+            )
+        self.survey, self.options, self._contrast = survey, options, options.contrast
+        self._measured = np.isfinite(survey["gravity"].values)
+        self._data, stations = survey["gravity"].values[self._measured], survey.positions()[self._measured]
+        self._regional = options.regional or "none"
+        checks.check_data(stations, self._data, self._measured.size, REGIONAL_TERMS[self._regional])
+        outliers.warn_of_strays(stations, survey.station_names[self._measured])
+        std = survey["std"].values[self._measured] if "std" in survey else None
+        self._errors, self._stated_noise = relative_errors(std, self._data.size)
+
+        self._is_profile = profiles.is_profile(stations)
+        self._frame = profiles.frame_along(stations) if self._is_profile else Frame()
+        self._stations = local = np.ascontiguousarray(self._frame.to_local(stations))
+        cell_size = options.cell_size or self._default_cell_size()
+        self.mesh = self._grid(cell_size)
+        check_memory(self._bytes(), "Use a larger --cell-size, or import with --block-size.")
+        east, north, _ = self.mesh.centres
+        self._ground = (profiles.surface_along(local) if self._is_profile else Surface(local)).at(east, north[:, None])
+        level = np.median(local[:, 2]) - options.reference_depth
+        self._zero_level = np.minimum(self._ground, level) if options.reference_depth else self._ground
+
+        # The depths that a slab would need, to start from.
+        slab = options.reference_depth - self._data / (2 * np.pi * GRAVITATIONAL_CONSTANT * MGAL * self._contrast)
+        if self._regional == "none" and np.median(slab) <= 0:
+            raise InputError(
+                "With this contrast the anomaly would put the interface above the ground. The contrast is the density "
+                "below less that above, so a basin of light sediment has a positive one."
+            )
+        usual = options.reference_depth if self._regional != "none" else float(np.median(slab))
+        self._start = options.reference if isinstance(options.reference, float) and options.reference else usual
+        if not self._start > 0:
+            raise InputError("The interface needs a positive depth to start from. Give it with --reference M.")
+        self._smoothing = options.smoothing
+        if self._smoothing is None:
+            self._smoothing = 2 * max(station_spacing(local)[0], cell_size, self._start)
+        self._wells = self._known_cells()
+        chosen = {"cell_size": cell_size, "smoothing": self._smoothing, "regional": self._regional}
+        self.settings = {
+            name: value for name, value in vars(options).items() if name not in ("weighting", "anisotropy")
+        }
+        self.settings |= chosen | {"reference": self._start}
+
+    def _default_cell_size(self) -> float:
+        if self._is_profile:
+            return profiles.default_cell_size(self._stations)
+        sizes = round_sizes(station_spacing(self._stations)[0] / 2)
+        return next(size for size in sizes if self._grid(size).n_cells <= _MOST_CELLS)
+
+    def _grid(self, cell_size: float) -> Mesh:
+        low, high = self._stations.min(axis=0), self._stations.max(axis=0)
+        if (high - low).max() / cell_size > 1e5:
+            raise InputError(f"--cell-size {cell_size:g} is far too small. Sizes are in metres.")
+        x, y = (meshing.horizontal_edges(low[axis], high[axis], cell_size, (high - low).max() / 5) for axis in (0, 1))
+        return Mesh(x, profiles.along_strike(self._stations) if self._is_profile else y, [-1, 0])
+
+    def _known_cells(self) -> tuple[np.ndarray, Floats]:
+        """The flat index of the cell under each known depth, and that depth."""
+        if self.options.known_depths is None:
+            return np.empty(0, int), np.empty(0)
+        points, depths = self._frame.to_local(self.options.known_depths * [1, 1, 0]), self.options.known_depths[:, 2]
+        inside = self.mesh.covers(points)
+        if not inside.any() or (depths <= 0).any():
+            raise InputError("Known depths must be positive, and lie within the survey. Check their coordinates.")
+        if not inside.all():
+            warn(f"Left out {counted(int((~inside).sum()), 'known depth')} beyond the survey.")
+        column, row = (np.searchsorted(self.mesh.edges[axis][1:-1], points[inside, axis]) for axis in (0, 1))
+        return row * self.mesh.shape[2] + column, depths[inside]
+
+    def _bytes(self) -> float:
+        return 30.0 * self._data.size * self.mesh.n_cells + 40.0 * min(self._data.size, 2000) ** 2
+
+    def describe(self) -> dict[str, Any]:
+        """The size of the job."""
+        return {
+            "n_cells": self.mesh.n_cells,
+            "mesh_shape": self.mesh.shape[:0:-1],
+            "memory_gb": round(self._bytes() / 1e9, 2),
+        }
+
+    def _respond(self, stations: Floats, depth: Floats) -> tuple[Floats, Floats]:
+        surface = self._ground - depth.reshape(self._ground.shape)
+        return interface_gravity(stations, self.mesh.x, self.mesh.y, surface, self._zero_level, MGAL * self._contrast)
+
+    def problem(self, method: str, progress: Progress) -> NonlinearProblem:
+        """Known depths join the data as extra rows, scaled to mGal by the slab formula."""
+        cells, depths = self._wells
+        per_metre = abs(2 * np.pi * GRAVITATIONAL_CONSTANT * MGAL * self._contrast)
+
+        def evaluate(model: Floats) -> tuple[Floats, Floats]:
+            depth = np.exp(model)
+            gravity, jacobian = self._respond(self._stations, depth)
+            jacobian *= -depth
+            if not cells.size:
+                return gravity, jacobian
+            wells = per_metre * depth * (cells[:, None] == np.arange(depth.size))
+            return np.append(gravity, per_metre * depth[cells]), np.vstack([jacobian, wells])
+
+        regional = trend(self._stations, self._stations, self._regional, self._is_profile)
+        low, high = self.options.bounds or (0, np.inf)
+        if high <= 0:
+            raise InputError("--bounds for an interface are depths in metres, positive down.")
+        linear = LinearProblem(
+            matrix=None,
+            data=np.append(self._data, per_metre * depths),
+            relative_errors=np.append(self._errors, np.full(cells.size, _WELL_PRECISION)),
+            regularization=Regularization(
+                self.mesh.widths[1::-1], [self._smoothing or 0] * 2, np.ones(self.mesh.n_cells)
+            ),
+            reference=np.full(self.mesh.n_cells, np.log(self._start)),
+            unpenalized=np.vstack([regional, np.zeros((cells.size, regional.shape[1]))]),
+            stated_noise=self._stated_noise,
+            bounds=self.options.bounds and (float(np.log(low)) if low > 0 else -np.inf, float(np.log(high))),
+            positions=None if cells.size else self._stations[:, :2],
+        )
+        return NonlinearProblem(evaluate, linear)
+
+    def products(self, solution: Solution) -> Products:
+        """The depth below the ground, and the fit at every station."""
+        observed, depth, dims = self.survey["gravity"], np.exp(solution.model), ("y", "x")
+        stations = np.ascontiguousarray(self._frame.to_local(self.survey.positions()))
+        regional = trend(stations, self._stations, self._regional, self._is_profile) @ solution.coefficients
+        predicted = self._respond(stations, depth)[0] + regional
+        misses = (observed.values - predicted)[self._measured] / self._errors
+        outliers.warn_of_spikes(misses, self.survey.station_names[self._measured], "station")
+        model = self.mesh.model("interface_depth", depth).isel(z=0, drop=True)
+        model.attrs |= self._frame.attrs | {"contrast": self._contrast}
+        variables = {
+            "ground": variable(dims, self._ground, "m", "elevation of the ground"),
+            "zero_level": variable(dims, self._zero_level, "m", "elevation at which the interface gives no anomaly"),
+            "predicted": like(observed, predicted, "predicted gravity"),
+            "residual": like(observed, observed.values - predicted, "observed less predicted gravity"),
+        }
+        if solution.coefficients.size:
+            variables["regional"] = like(observed, regional, "regional field, part of the predicted gravity")
+        if self.options.known_depths is not None:
+            meaning = "easting, northing and depth of the given points"
+            variables["known_depths"] = variable(("known_point", "direction"), self.options.known_depths, "m", meaning)
+        return Products(model, variables, {"noise_scale": noise_scale(solution.noise, self._stated_noise)})
