@@ -18,10 +18,11 @@ from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_choice, check_positive, collect_warnings, silent
 from geoinv.physics.plan import Plan, variable
 from geoinv.solvers.methods import METHODS, RULES
+from geoinv.solvers.norms import NORMS, solve_reweighted
 from geoinv.solvers.problem import Request, Solution
 
 _METHOD_SETTINGS = ("noise_floor", "iterations", "subsets", "filter", "cutoff")
-_SOLVER_SETTINGS = ("method", "rule", "noise", "beta", *_METHOD_SETTINGS)
+_SOLVER_SETTINGS = ("method", "norm", "rule", "noise", "beta", *_METHOD_SETTINGS)
 
 
 def invert(
@@ -33,6 +34,7 @@ def invert(
     beta: float | None = None,
     noise_floor: float | None = None,
     bounds: tuple[float, float] | None = None,
+    norm: str | None = None,
     model: str | None = None,
     fault_position: float | None = None,
     contrast: float | None = None,
@@ -88,6 +90,8 @@ def invert(
         The least noise level to believe, for gravity, crosshole and SPECT.
     bounds
         The least and the greatest value of the model, in its unit. They are enforced while solving.
+    norm
+        'smooth' (the default), 'compact' for few bodies, or 'blocky' for sharp edges.
     model, fault_position
         Gravity: 'volume', 'section' (a profile's default), 'fault' or 'interface'; and the fault's distance, in m.
     contrast, reference_depth, known_depths
@@ -140,7 +144,11 @@ def invert(
     with collect_warnings() as warnings:
         run = Run(inputs.as_stored(survey), given)
         problem = run.plan.problem(run.method, progress)
-        solution = METHODS[run.method].solve(problem, run.request, progress)
+        solve = METHODS[run.method].solve
+        if run.norm == "smooth":
+            solution = solve(problem, run.request, progress)
+        else:
+            solution = solve_reweighted(solve, problem, run.request, run.norm, progress)
         if not (np.isfinite(solution.model).all() and np.isfinite(solution.noise)):
             raise InputError(f"The method {run.method} broke down on these data. Give --noise, or another --method.")
         products = run.plan.products(solution)
@@ -184,7 +192,7 @@ class Run:
             suitable = ", ".join(self.plan.methods)
             raise InputError(f"The method {self.method} does not suit this survey. Choose from: {suitable}.")
         method = METHODS[self.method]
-        own = (*method.settings, "method", *(("rule", "noise", "beta") if method.rules else ()))
+        own = (*method.settings, "method", *(("rule", "noise", "beta", "norm") if method.rules else ()))
         for name in self.given.keys() & set(_SOLVER_SETTINGS) - set(own):
             raise InputError(f"--{name.replace('_', '-')} does not apply to the method {self.method}.")
         if method.rules and rule not in method.rules:
@@ -195,12 +203,21 @@ class Run:
             check_positive(f"--{name.replace('_', '-')}", extras[name])
         if "noise_floor" in extras and rule in ("fixed", "discrepancy"):
             raise InputError("--noise-floor limits an estimate of the noise, and --beta or --noise replaces that.")
+        self.norm = self.given.get("norm", "smooth")
+        check_choice("norm", self.norm, NORMS)
         self.request = Request(rule, beta, noise, is_default="rule" not in self.given, **extras)
         files = {
             name: Path(value).name for name, value in self.given.items() if isinstance(value, Path) and value.exists()
         }
         self.settings = {
-            **{"method": self.method, "rule": rule if method.rules else None, "noise": noise, "beta": beta, **extras},
+            **{
+                "method": self.method,
+                "rule": rule if method.rules else None,
+                "noise": noise,
+                "beta": beta,
+                "norm": self.norm,
+                **extras,
+            },
             **{name: _recorded(value) for name, value in self.plan.settings.items()},
             **files,
         }

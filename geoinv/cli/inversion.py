@@ -31,6 +31,7 @@ NOT_CONVERGED = 3
 @click.option("--beta", type=float, metavar="X", help="A fixed regularization weight, in place of a rule.")
 @click.option("--noise-floor", type=float, metavar="X", help="The least noise level to believe.")
 @click.option("--bounds", type=float, nargs=2, metavar="LOW HIGH", help="Limits on the model, in its unit.")
+@click.option("--norm", metavar="NAME", help="smooth (default), compact for few bodies, or blocky for sharp edges.")
 @click.option("--model", metavar="NAME", help="Gravity: volume, section (a profile's default), fault or interface.")
 @click.option("--fault-position", type=float, metavar="M", help="Gravity: the fault's distance along the profile.")
 @click.option("--contrast", type=float, metavar="KG/M3", help="Interface: the density below it less that above.")

@@ -1,7 +1,7 @@
 """Many small regularized least-squares problems at once.
 
 NumPy's stacked routines run on one thread, and at this size spend more time dispatching than solving.
-`jacobian` is (problems, data, unknowns), `weights` (problems, data), and `penalty` is shared.
+`jacobian` is (problems, data, unknowns), `weights` (problems, data), and `penalty` has a matrix for each Jacobian.
 The unknowns that are `held` (1, not 0) are made too stiff to move.
 """
 
@@ -44,7 +44,7 @@ def steps(
     held: Floats,
 ) -> Floats:
     """Minimize |w (J step - residual)|^2 + beta |departure + step|_P^2 for the Jacobians `which`."""
-    size = len(penalty)
+    size = penalty.shape[1]
     found = np.empty((which.size, size))
     for problem in prange(which.size):
         found[problem] = _step(
@@ -52,7 +52,7 @@ def steps(
             weights[problem],
             residual[problem],
             departure[problem],
-            penalty,
+            penalty[which[problem]],
             beta[problem],
             held[problem],
         )
@@ -86,7 +86,9 @@ def leverages(
     """The diagonal of each influence matrix."""
     found = np.empty(weights.shape)
     for problem in prange(which.size):
-        found[problem] = _leverage(jacobian[which[problem]], weights[problem], penalty, beta[problem], held[problem])
+        found[problem] = _leverage(
+            jacobian[which[problem]], weights[problem], penalty[which[problem]], beta[problem], held[problem]
+        )
     return found
 
 

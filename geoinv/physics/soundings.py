@@ -108,7 +108,7 @@ def ties(survey: Survey, usable: Mask, interfaces: Floats, options: SoundingOpti
 
 def describe(survey: Survey, usable: Mask, n_data: int, layers: int) -> dict[str, Any]:
     """The size of a job of soundings with `n_data` each."""
-    needed = 8 * survey.n_stations * (6 * n_data * layers + 3 * n_data**2 + 3 * layers**2)
+    needed = 8 * survey.n_stations * (6 * n_data * layers + 3 * layers**2)
     return {"n_cells": int(usable.sum()) * layers, "memory_gb": round(needed / 1e9, 2)}
 
 

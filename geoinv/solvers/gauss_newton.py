@@ -26,6 +26,8 @@ class Fit:
     def __init__(self, problem: SoundingProblem) -> None:
         self.problem = problem
         count = len(problem.data)
+        size = problem.reference.shape[1]
+        self.penalties = np.broadcast_to(problem.penalty, (count, size, size)).copy(order="C")
         self.model = np.clip(problem.reference, *problem.bounds)
         self.predicted, self.jacobian = problem.evaluate(self.model, np.arange(count))
         self.trust = np.ones_like(problem.data)
@@ -66,14 +68,18 @@ class Fit:
     def eigenvalue_sum(self, which: Integers) -> Floats:
         """The trace of J (W'W)^-1 J' for each sounding, of which the largest eigenvalue is nearly all."""
         jacobian = self.weighted_jacobian(which)
-        return ((jacobian @ np.linalg.inv(self.problem.penalty)) * jacobian).sum(axis=(1, 2))
+        return (
+            (
+                jacobian
+                @ np.linalg.inv(self.problem.penalty if self.problem.penalty.ndim == 2 else self.penalties[which])
+            )
+            * jacobian
+        ).sum(axis=(1, 2))
 
     def leverages(self, which: Integers, beta: Floats) -> Floats:
         """The diagonal of each linearized influence matrix."""
         weights = self.problem.weights[which] * self.trust[which]
-        return normal_equations.leverages(
-            self.jacobian, which, weights, self.problem.penalty, beta, self.held(which, beta)
-        )
+        return normal_equations.leverages(self.jacobian, which, weights, self.penalties, beta, self.held(which, beta))
 
     def held(self, which: Integers, beta: Floats) -> Floats:
         """1 for the layers at a bound that the objective presses them against, and 0 for the free ones."""
@@ -86,7 +92,7 @@ class Fit:
     def downhill(self, which: Integers, beta: Floats) -> Floats:
         """Minus half the gradient of each objective."""
         push = (self.residual(which) * self.trust[which])[:, None, :] @ self.weighted_jacobian(which)
-        return push[:, 0] - beta[:, None] * ((self.model[which] - self.problem.reference[which]) @ self.problem.penalty)
+        return push[:, 0] - beta[:, None] * self._penalized(self.model[which] - self.problem.reference[which], which)
 
     def count_freedom(self, which: Integers, beta: Floats) -> None:
         """Bring `trace`, the degrees of freedom that each model spends, up to date."""
@@ -95,7 +101,11 @@ class Fit:
     def model_norm(self, model: Floats, which: Integers) -> Floats:
         """The penalty of each model."""
         departure = model - self.problem.reference[which]
-        return ((departure @ self.problem.penalty) * departure).sum(axis=1)
+        return (self._penalized(departure, which) * departure).sum(axis=1)
+
+    def _penalized(self, departure: Floats, which: Integers) -> Floats:
+        penalty = self.problem.penalty
+        return departure @ penalty if penalty.ndim == 2 else (departure[:, None, :] @ penalty[which])[:, 0]
 
     def objective(self, model: Floats, predicted: Floats, which: Integers, beta: Floats) -> Floats:
         """What the steps lower, for each sounding."""
@@ -108,7 +118,7 @@ class Fit:
         weights, departure = problem.weights[which] * self.trust[which], self.model[which] - problem.reference[which]
         residual = problem.data[which] - self.predicted[which]
         step = normal_equations.steps(
-            self.jacobian, which, weights, residual, departure, problem.penalty, beta, self.held(which, beta)
+            self.jacobian, which, weights, residual, departure, self.penalties, beta, self.held(which, beta)
         )
         return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
 

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoinv.messages import Progress, warn
+from geoinv.messages import InputError, Progress, warn
 from geoinv.solvers import bounds, cooling, emission, lanczos, newton, rules, tikhonov
 from geoinv.solvers.correlation import sign_of_correlation
 from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Request, Solution
+from geoinv.solvers.regularization import FaceWeighted
 from geoinv.solvers.threads import single_threaded_blas
 
 _LINEAR_RULES = (*rules.RULES, "fixed")
@@ -28,15 +29,19 @@ class Method(NamedTuple):
 
 def _linear(solver: bounds.LinearSolver, *own_rules: str) -> Method:
     def solve(problem: LinearProblem, request: Request, progress: Progress) -> Solution:
-        is_dense = isinstance(problem.matrix, np.ndarray) or solver is tikhonov.solve
-        run = solver if problem.bounds is None else partial(bounds.solve_within, solver)
+        # Only the separable penalty can be taken through a whole matrix.
+        chosen = lanczos.solve if isinstance(problem.regularization, FaceWeighted) else solver
+        if request.rule == "block-cv" and chosen is not tikhonov.solve:
+            raise InputError("--norm blocky cannot use block cross-validation. Give --rule gcv with --noise-floor.")
+        is_dense = isinstance(problem.matrix, np.ndarray) or chosen is tikhonov.solve
+        run = chosen if problem.bounds is None else partial(bounds.solve_within, chosen)
         with nullcontext() if is_dense else single_threaded_blas():
             solution = run(problem, request, progress)
         trusts_residuals = request.rule in ("gcv", "reml") and not request.noise_floor
         if problem.positions is None or not trusts_residuals or not (sign := sign_of_correlation(problem, solution)):
             return solution
         cause = f"The errors look correlated, as those of gridded or smoothed data are: under {request.rule}, {sign}."
-        if request.is_default and "block-cv" in own_rules:
+        if request.is_default and chosen is tikhonov.solve:
             warn(
                 f"{cause} So block cross-validation chose the weight. The noise may still be too low; see "
                 "--noise-floor."

@@ -87,7 +87,8 @@ class SoundingProblem:
     """Many small nonlinear problems of one shape, with one row of each array for each sounding.
 
     `evaluate(models, which)` gives the data and the Jacobians of the soundings `which`. `weights` are
-    one over the relative errors, and zero for a missing datum. `penalty` is W'W. With `pooled`, the
+    one over the relative errors, and zero for a missing datum. `penalty` is W'W, for all or for each.
+    With `pooled`, the
     soundings share one weight and one noise level, as they must when each has only a few data.
     """
 

@@ -16,8 +16,13 @@ from typing import Self
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
 
 from geoinv.arrays import Floats
+from geoinv.messages import InputError
+
+_MOST_FACTORED_IN_3D = 170_000
 
 
 class Regularization:
@@ -26,6 +31,7 @@ class Regularization:
     def __init__(self, widths: Sequence[Floats], lengths: Sequence[float], scale: Floats) -> None:
         self.shape = tuple(along.size for along in widths)
         self.scale = scale.reshape(self.shape[0], -1)
+        self._gaps = [(along[1:] + along[:-1]) / 2 for along in widths]
         self._axes = list(map(_one_axis, widths, lengths))
         modes = [scipy.linalg.eigh(matrix, np.diag(mass)) for mass, matrix in self._axes]
         self._bases = [vectors for _, vectors in modes]
@@ -60,6 +66,15 @@ class Regularization:
         other = copy.copy(self)
         other.scale = scale.reshape(self.scale.shape)
         return other
+
+    def gradients(self, model: Floats) -> list[Floats]:
+        """The gradient across the faces along each axis, with that axis last; zero beside a cell of scale zero."""
+        cells = np.where(self.scale.ravel() > 0, model, np.nan).reshape(self.shape)
+        return [np.nan_to_num(np.diff(np.moveaxis(cells, axis, -1)) / gaps) for axis, gaps in enumerate(self._gaps)]
+
+    def with_faces(self, weights: Sequence[Floats]) -> "FaceWeighted":
+        """The same penalty with a weight on each squared gradient, laid out as `gradients` are."""
+        return FaceWeighted(self, weights)
 
     def covariance(self, vector: Floats) -> Floats:
         """C times a vector of cell values."""
@@ -98,3 +113,38 @@ def _one_axis(widths: Floats, length: float) -> tuple[Floats, Floats]:
     differences = np.diff(np.eye(widths.size), axis=0)
     gaps = (widths[1:] + widths[:-1]) / 2
     return widths / widths.sum(), length**2 * differences.T @ (differences / gaps[:, None]) / widths.sum()
+
+
+class FaceWeighted(Regularization):
+    """The penalty with a weight on the gradient across each face, which a sparse factorization inverts."""
+
+    def __init__(self, plain: Regularization, weights: Sequence[Floats]) -> None:
+        vars(self).update(vars(plain))
+        if self.scale.size > (_MOST_FACTORED_IN_3D if min(self.shape) > 1 and len(self.shape) == 3 else 1e6):
+            raise InputError(f"--norm blocky is limited to {_MOST_FACTORED_IN_3D:,} cells in 3-D. Use larger cells.")
+        # The gradient is that of the model, with the scale outside it, so that a uniform block costs nothing inside.
+        index, scale = np.arange(self.scale.size).reshape(self.shape), self.scale.ravel()
+        self._matrix = scipy.sparse.diags_array(self._volumes.ravel()).tocsc()
+        for axis, (masses, stiffness) in enumerate(self._axes):
+            cells, volumes = (np.moveaxis(array, axis, -1) for array in (index, self._volumes))
+            conductance = (-np.diag(stiffness, 1) * (volumes / masses)[..., 1:] * weights[axis]).ravel()
+            first, second, faces = cells[..., :-1].ravel(), cells[..., 1:].ravel(), np.arange(conductance.size)
+            mean = (scale[first] + scale[second]) / 2
+            root = np.sqrt(conductance) * (scale[first] * scale[second] > 0) / np.where(mean > 0, mean, 1)
+            entries = (
+                np.append(-root * scale[first], root * scale[second]),
+                (np.tile(faces, 2), np.append(first, second)),
+            )
+            gradient = scipy.sparse.csr_array(entries, shape=(faces.size, scale.size))
+            self._matrix += gradient.T @ gradient
+        self._factors = scipy.sparse.linalg.splu(
+            self._matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+        )
+
+    def smooth(self, rows: Floats) -> Floats:
+        """The inverse of `roughen`."""
+        return self._factors.solve(rows.T).T
+
+    def roughen(self, unknowns: Floats) -> Floats:
+        """R u."""
+        return self._matrix @ unknowns

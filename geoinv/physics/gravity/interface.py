@@ -66,6 +66,8 @@ class InterfacePlan:
                 "below less that above, so a basin of light sediment has a positive one."
             )
         usual = options.reference_depth if self._regional != "none" else float(np.median(slab))
+        if self._regional != "none" and options.known_depths is not None:  # only they know the level
+            usual = float(np.median(options.known_depths[:, 2]))
         self._start = options.reference if isinstance(options.reference, float) and options.reference else usual
         if not self._start > 0:
             raise InputError("The interface needs a positive depth to start from. Give it with --reference M.")

@@ -1,0 +1,78 @@
+"""Compact and blocky models, by solving again with the penalty reweighted by the last model.
+
+A compact model (Last and Kubik, 1983) charges less for departing from the reference where it already
+departs. A blocky one charges less for a gradient where it already has one, which tends to total
+variation (Farquharson and Oldenburg, 1998). The rule chooses the weight anew each time.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geoinv.arrays import Floats
+from geoinv.messages import Progress, hold_warnings, warn
+from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Request, Solution, SoundingProblem
+
+NORMS = ("smooth", "compact", "blocky")
+_ROUNDS = {"compact": 7, "blocky": 4}
+_SMALL = 0.05  # of the largest value; anything less counts as none
+_SETTLED = 0.02
+
+
+def solve_reweighted(
+    solve: Callable[[Any, Request, Progress], Solution], problem: Any, request: Request, norm: str, progress: Progress
+) -> Solution:
+    """Start from the smooth model, and reweight until the model stops changing or the rounds run out."""
+    with hold_warnings() as held:
+        solution = solve(problem, request, progress)
+    request, iterations = replace(request, rule=solution.rule or request.rule), solution.iterations
+    for message in held if solution.rule else ():  # later rounds will not say why the rule gave way
+        warn(message)
+    for number in range(_ROUNDS[norm]):
+        last = solution
+
+        def labelled(stage: str, fraction: float, number: int = number) -> None:
+            progress(f"Reweighting {number + 1} of {_ROUNDS[norm]}", fraction)
+
+        with hold_warnings() as held:
+            solution = solve(_reweighted(problem, last.model, norm), request, labelled)
+        solution.rule, iterations = solution.rule or last.rule, iterations + solution.iterations
+        if np.linalg.norm(solution.model - last.model) < _SETTLED * np.linalg.norm(last.model - last.model.mean()):
+            break
+    for message in held:
+        warn(message)
+    return replace(solution, iterations=iterations)
+
+
+def _reweighted(problem: Any, model: Floats, norm: str) -> Any:
+    if isinstance(problem, NonlinearProblem):
+        return replace(problem, linear=_reweighted(problem.linear, model, norm))
+    if isinstance(problem, SoundingProblem):
+        return _reweighted_soundings(problem, model - problem.reference, norm)
+    assert isinstance(problem, LinearProblem)
+    regularization, departure = problem.regularization, model - problem.reference
+    if norm == "blocky":
+        gradients = regularization.gradients(departure)
+        largest = max(np.abs(along).max(initial=0) for along in gradients)
+        return replace(problem, regularization=regularization.with_faces([1 / _size(g, largest) for g in gradients]))
+    # Without bounds a full reweighting would gather all the anomaly in a few cells, so it goes half way.
+    sizes = _size(departure, np.abs(departure).max())
+    is_bounded = problem.bounds is not None and np.isfinite(problem.bounds).all()
+    scale = regularization.scale.ravel() * sizes ** (1.0 if is_bounded else 0.5)
+    return replace(problem, regularization=regularization.rescaled(scale))
+
+
+def _size(values: Floats, largest: float | Floats) -> Floats:
+    """How large each value is beside the largest, but never quite zero."""
+    return np.hypot(values / np.maximum(largest, 1e-300), _SMALL)
+
+
+def _reweighted_soundings(problem: SoundingProblem, departure: Floats, norm: str) -> SoundingProblem:
+    if norm == "compact":
+        weights = _size(departure, np.abs(departure).max(axis=1, keepdims=True)) ** -0.5
+        return replace(problem, penalty=weights[:, :, None] * problem.penalty * weights[:, None, :])
+    jumps, differences = np.diff(departure), np.diff(np.eye(departure.shape[1]), axis=0)
+    extra = 1 / _size(jumps, np.abs(jumps).max(axis=1, keepdims=True)) - 1
+    return replace(problem, penalty=problem.penalty + (differences.T * extra[:, None, :]) @ differences)
