@@ -16,7 +16,7 @@ from geoinv.readers.units import is_unit
 MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?"})
 
 _COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|!|/)+\s*")
-_NUMBER_LIKE = re.compile(r"[+-]?[.,]?[0-9][0-9.,']*(?:[eEdD][+-]?[0-9]+)?[NSEW]?")
+_NUMBER_LIKE = re.compile(r"[+-]?[.,]?[0-9][0-9.,']*(?<!,)(?:[eEdD][+-]?[0-9]+)?[NSEW]?")
 _GROUPED_BY_SPACES = re.compile(r"[+-]?[0-9]{1,3}(?: [0-9]{3})+(?:[.,][0-9]*)?")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _LINE_MARKER = re.compile(r"(?i)\s*(line|tie|trend|base|flight|date)\s+[\w./:-]+\s*")  # between Geosoft XYZ lines

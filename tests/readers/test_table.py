@@ -43,6 +43,9 @@ SPELLINGS = {
     "a row of units": "x,y,z,gz\nm,m,m,mGal\n" + BODY,
     "tabs that line columns up": CLEAN.replace(",", "\t").replace("1100\t", "1100\t\t"),
     "no header": BODY,
+    "comma and blank between whole numbers": CLEAN.replace(",", ", ")
+    .replace("\n", ", 1, 2, 3, 4, 5, 6\n")
+    .replace("gravity, 1, 2, 3, 4, 5, 6", "gravity, a, b, c, f, i, j"),
 }
 
 

@@ -74,7 +74,7 @@ class InterfacePlan:
         self._smoothing = options.smoothing
         if self._smoothing is None:
             self._smoothing = 2 * max(station_spacing(local)[0], cell_size, self._start)
-        self._wells = self._known_cells()
+        self._wells = self._footprints()
         chosen = {"cell_size": cell_size, "smoothing": self._smoothing, "regional": self._regional}
         self.settings = {
             name: value for name, value in vars(options).items() if name not in ("weighting", "anisotropy")
@@ -94,18 +94,24 @@ class InterfacePlan:
         x, y = (meshing.horizontal_edges(low[axis], high[axis], cell_size, (high - low).max() / 5) for axis in (0, 1))
         return Mesh(x, profiles.along_strike(self._stations) if self._is_profile else y, [-1, 0])
 
-    def _known_cells(self) -> tuple[np.ndarray, Floats]:
-        """The flat index of the cell under each known depth, and that depth."""
+    def _footprints(self) -> tuple[Floats, Floats]:
+        """For each known depth, weights that average the cells around it; and the depths.
+
+        Held at a single cell, the surface would meet a known depth with a spike.
+        """
         if self.options.known_depths is None:
-            return np.empty(0, int), np.empty(0)
+            return np.empty((0, self.mesh.n_cells)), np.empty(0)
         points, depths = self._frame.to_local(self.options.known_depths * [1, 1, 0]), self.options.known_depths[:, 2]
         inside = self.mesh.covers(points)
         if not inside.any() or (depths <= 0).any():
             raise InputError("Known depths must be positive, and lie within the survey. Check their coordinates.")
         if not inside.all():
             warn(f"Left out {counted(int((~inside).sum()), 'known depth')} beyond the survey.")
-        column, row = (np.searchsorted(self.mesh.edges[axis][1:-1], points[inside, axis]) for axis in (0, 1))
-        return row * self.mesh.shape[2] + column, depths[inside]
+        offsets = self.mesh.points(Frame()).reshape(-1, 3) - points[inside, None]
+        distances = np.abs(offsets[..., 0]) if self._is_profile else np.hypot(offsets[..., 0], offsets[..., 1])
+        widths = np.maximum(1.5 * self.mesh.widths[0].min(), depths[inside] / 2)[:, None]
+        weights = np.exp(((distances.min(axis=1, keepdims=True) / widths) ** 2 - (distances / widths) ** 2) / 2)
+        return weights / weights.sum(axis=1, keepdims=True), depths[inside]
 
     def _bytes(self) -> float:
         return 30.0 * self._data.size * self.mesh.n_cells + 40.0 * min(self._data.size, 2000) ** 2
@@ -124,17 +130,17 @@ class InterfacePlan:
 
     def problem(self, method: str, progress: Progress) -> NonlinearProblem:
         """Known depths join the data as extra rows, scaled to mGal by the slab formula."""
-        cells, depths = self._wells
+        footprints, depths = self._wells
         per_metre = abs(2 * np.pi * GRAVITATIONAL_CONSTANT * MGAL * self._contrast)
 
         def evaluate(model: Floats) -> tuple[Floats, Floats]:
             depth = np.exp(model)
             gravity, jacobian = self._respond(self._stations, depth)
             jacobian *= -depth
-            if not cells.size:
+            if not depths.size:
                 return gravity, jacobian
-            wells = per_metre * depth * (cells[:, None] == np.arange(depth.size))
-            return np.append(gravity, per_metre * depth[cells]), np.vstack([jacobian, wells])
+            wells = per_metre * depth * footprints
+            return np.append(gravity, wells.sum(axis=1)), np.vstack([jacobian, wells])
 
         regional = trend(self._stations, self._stations, self._regional, self._is_profile)
         low, high = self.options.bounds or (0, np.inf)
@@ -143,15 +149,15 @@ class InterfacePlan:
         linear = LinearProblem(
             matrix=None,
             data=np.append(self._data, per_metre * depths),
-            relative_errors=np.append(self._errors, np.full(cells.size, _WELL_PRECISION)),
+            relative_errors=np.append(self._errors, np.full(depths.size, _WELL_PRECISION)),
             regularization=Regularization(
                 self.mesh.widths[1::-1], [self._smoothing or 0] * 2, np.ones(self.mesh.n_cells)
             ),
             reference=np.full(self.mesh.n_cells, np.log(self._start)),
-            unpenalized=np.vstack([regional, np.zeros((cells.size, regional.shape[1]))]),
+            unpenalized=np.vstack([regional, np.zeros((depths.size, regional.shape[1]))]),
             stated_noise=self._stated_noise,
             bounds=self.options.bounds and (float(np.log(low)) if low > 0 else -np.inf, float(np.log(high))),
-            positions=None if cells.size else self._stations[:, :2],
+            positions=None if depths.size else self._stations[:, :2],
         )
         return NonlinearProblem(evaluate, linear)
 
