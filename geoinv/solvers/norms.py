@@ -16,8 +16,10 @@ from geoinv.messages import Progress, hold_warnings, warn
 from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Request, Solution, SoundingProblem
 
 NORMS = ("smooth", "compact", "blocky")
-_ROUNDS = {"compact": 7, "blocky": 4}
+_ROUNDS = {"compact": 4, "blocky": 4}
 _SMALL = 0.05  # of the largest value; anything less counts as none
+_BACKGROUND = 0.01  # cells outside a compact body outnumber it so far that they must be held tighter
+_WEIGHTING_KEPT = 0.75
 _SETTLED = 0.02
 
 
@@ -58,15 +60,16 @@ def _reweighted(problem: Any, model: Floats, norm: str) -> Any:
         largest = max(np.abs(along).max(initial=0) for along in gradients)
         return replace(problem, regularization=regularization.with_faces([1 / _size(g, largest) for g in gradients]))
     # Without bounds a full reweighting would gather all the anomaly in a few cells, so it goes half way.
-    sizes = _size(departure, np.abs(departure).max())
+    sizes = _size(departure, np.abs(departure).max(), _BACKGROUND)
     is_bounded = problem.bounds is not None and np.isfinite(problem.bounds).all()
-    scale = regularization.scale.ravel() * sizes ** (1.0 if is_bounded else 0.5)
+    # The last model already reflects the depth weighting. In full again, that would sink the body at every round.
+    scale = regularization.scale.ravel() ** _WEIGHTING_KEPT * sizes ** (1.0 if is_bounded else 0.5)
     return replace(problem, regularization=regularization.rescaled(scale))
 
 
-def _size(values: Floats, largest: float | Floats) -> Floats:
+def _size(values: Floats, largest: float | Floats, least: float = _SMALL) -> Floats:
     """How large each value is beside the largest, but never quite zero."""
-    return np.hypot(values / np.maximum(largest, 1e-300), _SMALL)
+    return np.hypot(values / np.maximum(largest, 1e-300), least)
 
 
 def _reweighted_soundings(problem: SoundingProblem, departure: Floats, norm: str) -> SoundingProblem:

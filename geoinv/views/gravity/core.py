@@ -42,7 +42,11 @@ def core_model(stored: Survey | Result) -> xr.DataArray | None:
 
 def extremes(model: xr.DataArray) -> list[xr.DataArray]:
     """The lightest and the densest cell, the stronger first."""
-    flat = (np.nanargmin(model.values), np.nanargmax(model.values))
+    from scipy.ndimage import gaussian_filter
+
+    # Many cells may sit at a bound. Of those, the one deepest inside its body is taken.
+    ranked = model.values + 1e-9 * gaussian_filter(np.nan_to_num(model.values), 2)
+    flat = (np.nanargmin(ranked), np.nanargmax(ranked))
     cells = (model[np.unravel_index(index, model.shape)] for index in flat)
     return sorted(cells, key=lambda cell: -abs(float(cell)))
 

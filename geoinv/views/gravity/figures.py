@@ -53,7 +53,7 @@ def draw_slices(figure: "Figure", result: Result) -> None:
     width, length, depth = (float(np.ptp(edges)) for edges in mesh.edges)
     unit = style.LengthUnit.for_extent(max(width, length))
     x, y, z = (edges / unit.metres for edges in mesh.edges)
-    stations, limit = result.survey.positions() / unit.metres, style.symmetric_limit(model.values)
+    stations, limit = result.survey.positions() / unit.metres, style.symmetric_limit(model.values, percentile=99.9)
     colours: dict[str, Any] = {"cmap": style.SIGNED_COLOURS, "vmin": -limit, "vmax": limit}
     guide: dict[str, Any] = {"color": "0.2", "linewidth": 0.7, "linestyle": "--"}
     row_height = 4.4 * np.clip(max(length / width, 2 * depth / max(width, length)), 0.7, 1.25) + 1
@@ -80,4 +80,6 @@ def draw_slices(figure: "Figure", result: Result) -> None:
             unit.label_axes(axes, name, "Elevation")
     for axes in panels.values():
         axes.set_facecolor(style.AIR_COLOUR)
-    figure.colorbar(image, ax=list(panels.values()), label=style.label(model), shrink=0.8 / len(anomalies) ** 0.5)
+    figure.colorbar(
+        image, ax=list(panels.values()), label=style.label(model), extend="both", shrink=0.8 / len(anomalies) ** 0.5
+    )
