@@ -72,7 +72,9 @@ def frame(
         along, away = np.eye(3)[axis], size * np.array(outward)
         is_depth, unit = as_depth and axis == 2, down if axis == 2 else across
         count = int(np.clip(6 * (high - low)[axis] / size, 1 if axis < 2 else 3, 5))
-        ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(*box[:, axis]))
+        ticks = np.asarray(
+            MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1 if axis < 2 else 2).tick_values(*box[:, axis])
+        )
         for tick in ticks[(box[0, axis] <= ticks) & (ticks <= box[1, axis])]:
             corners = np.array(path) + along * (tick - origin[axis]) * stretch
             lines.append(pyvista.lines_from_points(corners))

@@ -1,4 +1,5 @@
 import numpy as np
+import pyproj
 import pytest
 from choclo.prism import gravity_u
 
@@ -169,3 +170,15 @@ def test_one_wild_value_is_named(gravity_survey, name, value, message):
     warnings = geoinv.invert(changed(survey, **{name: values}), cell_size=400, depth=1000, model="volume").warnings
     assert any(message in warning for warning in warnings)
     assert name != "gravity" or len(warnings) == 1
+
+
+def test_the_bushveld_limbs_are_dense(field):
+    survey = geoinv.read(field("gravity/bushveld_gravity.csv"), "gravity", block_size=15e3)
+    upper_crust = geoinv.invert(survey, cell_size=15e3).model.sel(z=slice(-15e3, 0)).mean("z")
+    to_metres = pyproj.Transformer.from_crs("EPSG:4326", survey.crs, always_xy=True).transform
+    # The western, eastern and northern limbs.
+    for longitude, latitude in ((27.2, -25.1), (29.9, -24.7), (28.9, -24.2)):
+        x, y = to_metres(longitude, latitude)
+        assert upper_crust.sel(x=slice(x - 15e3, x + 15e3), y=slice(y - 15e3, y + 15e3)).mean() > upper_crust.quantile(
+            0.9
+        )
