@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _COLOURS = "inferno"
 _AXES = ("Left", "Back", "Head")
+_STACK, _STACK_AXES = "Projections, one behind another", ("Along the bins", "Through the stack", "Head")
 _MONTAGE = 12
 
 
@@ -137,11 +138,11 @@ def scene_panels(stored: Survey | Result) -> int:
 
 def _shown_in_3d(stored: Survey | Result) -> tuple[xr.DataArray, Floats, str]:
     """The activity; or, for a bare survey, its stack of projections with the views along y."""
-    model, title = _cropped(stored), "Activity"
+    model, title = _cropped(stored), "Activity" if isinstance(stored, Result) else "True activity"
     if model is None:
         counts = np.nan_to_num(stored["counts"].values).transpose(1, 0, 2)[::-1]
         edges = (np.arange(count + 1) * float(stored["bin_size"]) for count in counts.shape[::-1])
-        model, title = Mesh(*edges).model("activity", counts), "Projections, one behind another"
+        model, title = Mesh(*edges).model("activity", counts), _STACK
     return model, np.array([edges[[0, -1]] for edges in Mesh.of(model).edges]).T, title
 
 
@@ -162,7 +163,7 @@ def build_scene(plotter: "pyvista.Plotter", stored: Survey | Result, threshold: 
         if (surface := grid.contour([level], scalars="activity")).n_cells:
             bar = stage.colour_bar(style.label(model, plain=True))
             plotter.add_mesh(surface, opacity=opacity, scalar_bar_args=bar, name=f"surface {opacity}", **look)
-    stage.frame(plotter, box, origin, title, names=_AXES)
+    stage.frame(plotter, box, origin, title, names=_STACK_AXES if title == _STACK else _AXES)
 
 
 def draw_scene(figure: "Figure", stored: Survey | Result, threshold: float | None) -> None:

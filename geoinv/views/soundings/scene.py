@@ -28,7 +28,10 @@ class _Scene(NamedTuple):
 
 def _arrange(stored: Survey | Result, threshold: float | None) -> _Scene:
     """The stations hang from level ground, because GPS heights are rougher than the layers are thick."""
-    points, title = layout.plan_positions(stored), "Layers under the stations"
+    points, title = (
+        layout.plan_positions(stored),
+        "Layers under the stations" if isinstance(stored, Result) else "Stations, and any true model",
+    )
     model = layout.seen_model(stored)
     depth = 0.0
     if model is not None:
