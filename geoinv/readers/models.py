@@ -53,7 +53,9 @@ def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
         return model
     if is_zip(path) or not _is_single_column(path):
         table = Table(path, _CELL_ROLES, ReadOptions())
-        name = next((name for name in MODEL_UNITS if table.find(name) is not None), "density_contrast")
+        name = next(
+            (name for name in MODEL_UNITS if name in _CELL_ROLES and table.find(name) is not None), "density_contrast"
+        )
         return _read_layers(table, name) if name in ("resistivity", "conductivity") else _read_cells(table, name, mesh)
     if mesh is None:
         beside = next((p for p in map(path.with_suffix, (".msh", ".mesh")) if p.exists()), None)

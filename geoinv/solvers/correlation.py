@@ -56,7 +56,8 @@ def sign_of_correlation(problem: LinearProblem, solution: Solution) -> str | Non
     neighbour = KDTree(problem.positions).query(problem.positions, k=2)[1][:, 1]
     likeness = float(residual @ residual[neighbour] / (residual @ residual or 1))
     spent = (solution.degrees_of_freedom or 0) / residual.size
-    if likeness > max(_ALIKE, 3 / np.sqrt(residual.size)):
+    # Bounds that keep the model from fitting leave patches in the residual too, whatever the errors.
+    if problem.bounds is None and likeness > max(_ALIKE, 3 / np.sqrt(residual.size)):
         return f"neighbouring residuals are alike (correlation {likeness:.2f})"
     is_too_quiet = spent > _OVERSPENT / 2 and solution.noise < _QUIETEST * problem.data.std()
     return (
