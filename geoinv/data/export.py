@@ -126,7 +126,7 @@ def _write_ubc_mesh(model: xr.DataArray, stored: Stored, path: Path) -> None:
 
 def _write_ubc_model(model: xr.DataArray, stored: Stored, path: Path) -> None:
     if model.name != "density_contrast":
-        raise InputError(f"{path}: a UBC-GIF density model cannot hold {model.name}. Export .csv or .vtr.")
+        raise InputError(f"{path}: a UBC-GIF density model cannot hold {model.name}. Export .csv or .vtu.")
     beside, text = path.with_suffix(".msh"), _ubc_mesh_text(model, path)
     # A mesh with no model of that name is the user's own, not one from an earlier export.
     if beside.exists() and not path.exists() and beside.read_bytes().split() != text.encode().split():

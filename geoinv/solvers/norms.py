@@ -30,6 +30,8 @@ def solve_reweighted(
     with hold_warnings() as held:
         solution = solve(problem, request, progress)
     request, iterations = replace(request, rule=solution.rule or request.rule), solution.iterations
+    if solution.rule == "block-cv" and norm == "blocky":  # which cannot run it, so its noise level stands in
+        request = replace(request, rule="gcv", noise_floor=solution.noise)
     for message in held if solution.rule else ():  # later rounds will not say why the rule gave way
         warn(message)
     for number in range(_ROUNDS[norm]):

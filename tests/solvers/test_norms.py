@@ -69,3 +69,10 @@ def test_laguna_del_maule_is_one_compact_body(field):
     east, north, _ = np.average(result.mesh.points(Frame())[largest], 0, result.mesh.volumes[largest])
     assert volumes.max() > 0.9 * volumes.sum() and volumes.max() == pytest.approx(34.3, rel=0.3)
     assert np.hypot(east - 363268, north - 6006767) < 1000
+
+
+def test_a_blocky_section_of_contoured_data_is_not_overfitted(field):
+    survey = geoinv.read(field("gravity/bott_residual_bouguer.xg"), "gravity", units={"distance": "km"})
+    result = geoinv.invert(survey, norm="blocky", cell_size=1000)
+    assert result.noise >= 0.99 * geoinv.invert(survey, cell_size=1000).noise
+    assert -250 < result.model.min() < -80
