@@ -115,7 +115,7 @@ def invert(
     layers
         The number of layers under a sounding.
     lateral, anisotropy
-        Tie neighbouring soundings together; and how many times smoother they, or a gravity model, are sideways.
+        Tie neighbouring soundings together; and how many times smoother any model is sideways than down.
     error_floor
         The least relative error of a sounding's datum, as a fraction.
     mode, periods, rotate

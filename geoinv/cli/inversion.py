@@ -47,7 +47,7 @@ NOT_CONVERGED = 3
 @click.option("--regional", metavar="NAME", help="A trend to solve for: none, constant, plane or quadratic.")
 @click.option("--layers", type=int, metavar="N", help="Soundings: the number of layers.")
 @click.option("--lateral/--no-lateral", default=None, help="Soundings: tie neighbours together in one inversion.")
-@click.option("--anisotropy", type=float, metavar="X", help="How much smoother sideways. [gravity: 1; soundings: 5]")
+@click.option("--anisotropy", type=float, metavar="X", help="How much smoother sideways. [default: 1; soundings: 5]")
 @click.option(
     "--error-floor", callback=fraction, metavar="X", help="Soundings: the least relative error, as 0.05 or 5%."
 )

@@ -109,3 +109,9 @@ def test_noise_free_data_give_a_sound_image_and_wrong_angles_a_warning(phantom):
         "worse than Poisson"
         in geoinv.invert(clean.with_data(counts=10 * clean.observed, angle=clean["angle"] / 2)).warnings[-1]
     )
+
+
+def test_a_true_reference_improves_the_image(phantom, result):
+    truth = phantom.true_model
+    informed = geoinv.invert(phantom, reference=truth)
+    assert np.linalg.norm(informed.model.values - truth.values) < np.linalg.norm(result.model.values - truth.values) / 2

@@ -76,3 +76,11 @@ def test_a_blocky_section_of_contoured_data_is_not_overfitted(field):
     result = geoinv.invert(survey, norm="blocky", cell_size=1000)
     assert result.noise >= 0.99 * geoinv.invert(survey, cell_size=1000).noise
     assert -250 < result.model.min() < -80
+
+
+@pytest.mark.parametrize(("kind", "stations"), [("gravity", 80), ("crosshole", 200), ("spect", 16)])
+def test_anisotropy_moves_roughness_into_the_vertical(kind, stations):
+    survey = geoinv.synth(kind, stations=stations)
+    models = (geoinv.invert(survey, anisotropy=ratio).model for ratio in (1, 8))
+    plain, layered = (float(abs(model.diff("z")).mean() / abs(model.diff("x")).mean()) for model in models)
+    assert layered > 1.05 * plain

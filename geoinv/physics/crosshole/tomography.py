@@ -34,6 +34,7 @@ class Options:
     smoothing: float | None = None
     reference: float | xr.DataArray | None = None
     bounds: tuple[float, float] | None = None
+    anisotropy: float = 1.0
     gains: str = "none"
     spreading: float = 1.0
     pattern: str = "none"
@@ -44,7 +45,7 @@ class Options:
     def __post_init__(self) -> None:
         check_choice("gains", self.gains, _GAINS)
         check_choice("pattern", self.pattern, ("none", "dipole"))
-        for name in ("cell_size", "source_strength", "frequency", "permittivity"):
+        for name in ("cell_size", "anisotropy", "source_strength", "frequency", "permittivity"):
             check_positive(f"--{name.replace('_', '-')}", getattr(self, name))
         check_positive("--smoothing", self.smoothing or None)
         check_positive("--spreading", self.spreading or None)
@@ -144,7 +145,8 @@ class Plan:
         if outside := int((matrix.sum(axis=1) < (1 - 1e-6) * self._lengths[used]).sum()):
             raise InputError(f"The mesh does not hold the whole of {counted(outside, 'ray')}. Check its coordinates.")
         self._background = self._fit_background(data, effects)
-        regularization = Regularization(self.mesh.widths[::-1], [self._smoothing] * 3, np.ones(self.mesh.shape))
+        lengths = [self._smoothing / self.options.anisotropy, self._smoothing, self._smoothing]
+        regularization = Regularization(self.mesh.widths[::-1], lengths, np.ones(self.mesh.shape))
         return LinearProblem(
             matrix, data, self._errors, regularization, self._reference(), effects, self._stated_noise, self._bounds()
         )

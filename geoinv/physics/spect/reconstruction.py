@@ -33,10 +33,13 @@ class Options:
     attenuation: float | xr.DataArray | None = None
     blur: tuple[float, float] | None = None
     smoothing: float | None = None
+    anisotropy: float = 1.0
+    reference: float | xr.DataArray = 0.0
     bounds: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         check_positive("--smoothing", self.smoothing or None)
+        check_positive("--anisotropy", self.anisotropy)
         if self.blur is not None and not (len(self.blur) == 2 and min(self.blur) >= 0 and np.isfinite(self.blur).all()):
             raise InputError("--blur takes a width in mm and its growth per mm, neither negative.")
 
@@ -142,8 +145,9 @@ class Plan:
         matrix = LinearOperator((used.sum(), inside.size * rows), project, back_project, dtype=np.float32)
         dx, dy, dz = self.mesh.widths
         widths = (dy[box[0]], dx[box[1]], dz)
-        regularization = Regularization(widths, [self._smoothing] * 3, scale.transpose(1, 2, 0)[box])
-        data, reference = counts[used].astype(float), np.zeros(matrix.shape[1])
+        lengths = [self._smoothing, self._smoothing, self._smoothing / self.options.anisotropy]
+        regularization = Regularization(widths, lengths, scale.transpose(1, 2, 0)[box])
+        data, reference = counts[used].astype(float), (self._reference() * (scale > 0)).transpose(1, 2, 0)[box].ravel()
         return LinearProblem(
             matrix=matrix,
             data=data,
@@ -154,6 +158,10 @@ class Plan:
             bounds=self.options.bounds or (0, np.inf),
             noise_floor=_VOXEL_ERROR * self._typical,
         )
+
+    def _reference(self) -> float | Floats:
+        given = self.options.reference
+        return np.nan_to_num(self.mesh.sample(given)) if isinstance(given, xr.DataArray) else given
 
     def products(self, solution: Solution) -> Products:
         """The activity, the predicted counts, and the attenuation map that was used."""
@@ -170,6 +178,8 @@ class Plan:
                 ("z", "y", "x"), np.asarray(self._attenuation), "1/cm", "attenuation"
             )
         model = self.mesh.model("activity", camera.as_volume(activity))
+        if isinstance(self.options.reference, xr.DataArray):
+            variables["reference"] = like(model, np.asarray(self._reference()), "reference model")
         for axis, direction in zip("xyz", ("the patient's left", "the back", "the head"), strict=True):
             model[axis].attrs["long_name"], model[f"d{axis}"].attrs["long_name"] = f"toward {direction}", "voxel size"
         if solution.beta and solution.noise > _MISFIT * np.hypot(self._typical**0.5, _VOXEL_ERROR * self._typical):
