@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from geoinv.arrays import Floats
 from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
-from geoinv.data.result import Result, load
+from geoinv.data.result import Result, load, survey_of
 from geoinv.data.schema import MODELS
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about
@@ -41,7 +41,7 @@ def as_stored(source: Survey | Result | PathLike) -> Survey | Result:
 def as_survey(source: Survey | Result | PathLike) -> Survey:
     """A survey, or the survey of a result."""
     stored = as_stored(source)
-    return stored.survey if isinstance(stored, Result) else stored
+    return survey_of(stored)
 
 
 def as_mesh(mesh: Mesh | PathLike | None) -> Mesh | None:

@@ -14,7 +14,7 @@ from geoinv.data import medical
 from geoinv.data.files import PathLike, replacing
 from geoinv.data.grids import column_grid, model_grid, station_points, station_positions, surface_points
 from geoinv.data.mesh import Frame, Mesh
-from geoinv.data.result import Result
+from geoinv.data.result import Result, model_of
 from geoinv.data.survey import Survey
 from geoinv.data.tables import cell_variables, data_table, model_table
 from geoinv.messages import InputError
@@ -47,7 +47,7 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
     if what == "data":
         _DATA_WRITERS[suffix](stored, path)
         return [path]
-    model = stored.model if isinstance(stored, Result) else stored.true_model
+    model = model_of(stored)
     if model is None:
         raise InputError(
             f"{path}: this survey holds no model. Invert it first, or export its data as {', '.join(_DATA_WRITERS)}."

@@ -148,6 +148,16 @@ class Result(Stored):
         return f"<{self.kind} result: {self.model.name}, noise {self.noise:.3g} {self.noise_unit}>"
 
 
+def survey_of(stored: Survey | Result) -> Survey:
+    """A survey itself, or the survey that a result inverted."""
+    return stored.survey if isinstance(stored, Result) else stored
+
+
+def model_of(stored: Survey | Result) -> xr.DataArray | None:
+    """The model of a result, or the true model of a synthetic survey; None for a field survey."""
+    return stored.model if isinstance(stored, Result) else stored.true_model
+
+
 def _plain(value: Any) -> Any:
     """NumPy numbers and arrays as Python's own, and anything else, such as a path, as text."""
     return value.tolist() if hasattr(value, "tolist") else str(value)

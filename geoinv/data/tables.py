@@ -8,7 +8,7 @@ from geoinv.data import impedance
 from geoinv.data.coils import coil_names
 from geoinv.data.grids import surface_points
 from geoinv.data.mesh import AXES, Frame, Mesh
-from geoinv.data.result import Result
+from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 
 _POSITIONS = ("easting", "northing", "upward")
@@ -31,7 +31,7 @@ def model_table(model: xr.DataArray, stored: Survey | Result) -> pd.DataFrame:
         return pd.DataFrame(cells | {name: stored[name].values.ravel() for name in cell_variables(stored)}).dropna()
     table = model.to_dataframe().reset_index().dropna(subset=model.name)
     rows = table["station"].to_numpy()
-    table = table[["station", "depth", model.name, "top"]].assign(station=_survey(stored).station_names[rows])
+    table = table[["station", "depth", model.name, "top"]].assign(station=survey_of(stored).station_names[rows])
     return table.assign(**{name: stored[name].values[rows] for name in ("doi", *_POSITIONS) if name in stored})
 
 
@@ -40,12 +40,8 @@ def data_table(stored: Survey | Result) -> pd.DataFrame:
     return {"mt": _mt_table, "fdem": _fdem_table}.get(stored.kind, _long_table)(stored)
 
 
-def _survey(stored: Survey | Result) -> Survey:
-    return stored.survey if isinstance(stored, Result) else stored
-
-
 def _long_table(stored: Survey | Result) -> pd.DataFrame:
-    survey = _survey(stored)
+    survey = survey_of(stored)
     names = [name for name in (*survey.schema.variables, "predicted", "residual", "outlier") if name in stored]
     table = stored.dataset[names].to_dataframe(survey.observed.dims).reset_index()
     index = [dim for dim in survey.observed.dims if survey.observed.ndim > 1 and dim not in names]
@@ -60,7 +56,7 @@ def _mt_table(stored: Survey | Result) -> pd.DataFrame:
     curves = {"xy": z[:, impedance.XY], "yx": z[:, impedance.YX]}
     if isinstance(stored, Result):
         curves |= {name: np.exp(stored[name].values[measured] @ [1, 1j]) for name in ("observed", "predicted")}
-    table = {"station": _survey(stored).station_names[station], "frequency": frequency}
+    table = {"station": survey_of(stored).station_names[station], "frequency": frequency}
     for name, values in curves.items():
         table[f"rho_{name}"] = impedance.apparent_resistivity(values, frequency)
         table[f"phase_{name}"] = np.angle(values, deg=True)

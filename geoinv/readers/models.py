@@ -10,7 +10,7 @@ from geoinv.arrays import Floats
 from geoinv.data.layers import layered_model
 from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.netcdf import is_netcdf
-from geoinv.data.result import Result, load
+from geoinv.data.result import load, model_of
 from geoinv.data.schema import MODEL_UNITS
 from geoinv.messages import InputError, about
 from geoinv.readers import grids, ubc
@@ -47,7 +47,7 @@ def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
     """The model of a result or a synthetic survey, a UBC-GIF model, or a table of cell centres."""
     if is_netcdf(path):
         stored = load(path)
-        model = stored.model if isinstance(stored, Result) else stored.true_model
+        model = model_of(stored)
         if model is None:
             raise InputError(f"{path}: a survey that holds no model. Give a result, or a synthetic survey.")
         return model

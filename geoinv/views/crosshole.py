@@ -9,7 +9,7 @@ import xarray as xr
 from geoinv.arrays import Floats
 from geoinv.data.grids import model_grid
 from geoinv.data.mesh import Frame, Mesh
-from geoinv.data.result import Result
+from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 from geoinv.views import stage, style, volume
 from geoinv.views.curves import CURVES
@@ -22,12 +22,8 @@ _RADAR = 1e7  # m/s; anything faster is shown in m/ns
 _RAYS_DRAWN = 150
 
 
-def _survey(stored: Survey | Result) -> Survey:
-    return stored.survey if isinstance(stored, Result) else stored
-
-
 def _ends(stored: Survey | Result) -> tuple[Floats, Floats]:
-    return _survey(stored).positions("source_"), _survey(stored).positions("receiver_")
+    return survey_of(stored).positions("source_"), survey_of(stored).positions("receiver_")
 
 
 def _shown(values: xr.DataArray) -> xr.DataArray:
@@ -100,7 +96,7 @@ def draw_data(figure: "Figure", stored: Survey | Result) -> None:
     sources, receivers = _ends(stored)
     axis = int(np.argmax(np.minimum(np.ptp(sources, axis=0), np.ptp(receivers, axis=0)) * [1, 1, 2]))
     direction = ("easting", "northing", "elevation")[axis]
-    observed = _apparent(stored, _survey(stored).observed.values)
+    observed = _apparent(stored, survey_of(stored).observed.values)
     scale = {"cmap": style.RISING_COLOURS, "vmin": float(observed.min()), "vmax": float(observed.max())}
     name = ("Apparent velocity" if "traveltime" in stored else "Amplitude") + f" ({observed.units})"
     panels: list[tuple[str, Any, str, dict[str, Any]]] = [("Observed", observed, name, scale)]

@@ -9,7 +9,7 @@ import xarray as xr
 from geoinv.arrays import Floats
 from geoinv.data.grids import model_grid
 from geoinv.data.mesh import Mesh
-from geoinv.data.result import Result
+from geoinv.data.result import Result, model_of
 from geoinv.data.survey import Survey
 from geoinv.views import stage, style, volume
 from geoinv.views.curves import CURVES
@@ -90,7 +90,7 @@ def draw_sinograms(figure: "Figure", stored: Survey | Result) -> None:
 
 def _cropped(stored: Survey | Result) -> xr.DataArray | None:
     """The model, without the empty space around the body."""
-    model = stored.model if isinstance(stored, Result) else stored.true_model
+    model = model_of(stored)
     if model is None:
         return None
     outline = model.clip(min=0).sum("z")

@@ -3,7 +3,7 @@
 import math
 
 from geoinv import views
-from geoinv.data.result import Result
+from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 from geoinv.messages import counted
 from geoinv.views.style import rounded
@@ -20,7 +20,7 @@ _RULE_NAMES = {
 
 def summary(stored: Survey | Result) -> list[tuple[str, str]]:
     """Headings, each with its sentence."""
-    survey = stored.survey if isinstance(stored, Result) else stored
+    survey = survey_of(stored)
     lines = [("Survey", f"{survey.kind}, {counted(survey.n_stations, survey.schema.station)}")]
     if source := survey.dataset.attrs.get("source"):
         lines.append(("Source", source))

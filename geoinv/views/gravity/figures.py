@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geoinv.data.mesh import Mesh
-from geoinv.data.result import Result
+from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 from geoinv.views import style
 from geoinv.views.gravity import profile
@@ -20,7 +20,7 @@ def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
     if isinstance(stored, Result) and is_under_profile(stored):
         profile.draw_fit(figure, stored)
         return
-    survey = stored.survey if isinstance(stored, Result) else stored
+    survey = survey_of(stored)
     stations = survey.positions()
     observed = stored["gravity"].values
     data_colours = {"cmap": style.RISING_COLOURS, "vmin": np.nanmin(observed), "vmax": np.nanmax(observed)}

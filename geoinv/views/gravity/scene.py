@@ -9,7 +9,7 @@ import xarray as xr
 from geoinv.arrays import Floats
 from geoinv.data.grids import model_grid, station_points
 from geoinv.data.mesh import Frame, Mesh
-from geoinv.data.result import Result
+from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 from geoinv.views import stage, style
 from geoinv.views.gravity.core import core_model, is_under_profile, main_anomalies
@@ -68,7 +68,7 @@ def draw_scene(figure: "Figure", stored: Survey | Result, threshold: float | Non
     """The same bodies and stations in Matplotlib, for a machine where VTK cannot draw."""
     model, box = core_model(stored), _box(stored)
     axes, unit = stage.frame_axes(figure, box)
-    survey = stored.survey if isinstance(stored, Result) else stored
+    survey = survey_of(stored)
     dots = axes.scatter(*survey.positions().T / unit.metres, c=survey["gravity"], s=8, depthshade=False, zorder=3)
     figure.colorbar(dots, ax=axes, label="Gravity (mGal)", shrink=0.6)
     if model is not None:
@@ -92,7 +92,7 @@ def _title(stored: Survey | Result, level: float) -> str:
 
 def _box(stored: Survey | Result) -> Floats:
     """The lowest and the highest corner of all that is drawn."""
-    points = (stored.survey if isinstance(stored, Result) else stored).positions()
+    points = survey_of(stored).positions()
     if (model := core_model(stored)) is not None:
         corners = np.array(list(product(*(edges[[0, -1]] for edges in Mesh.of(model).edges))))
         points = np.vstack([points, Frame.of(model).to_survey(corners)])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geoinv.data import impedance
-from geoinv.data.result import Result
+from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 from geoinv.views import style
 from geoinv.views.curves import CURVES
@@ -35,7 +35,7 @@ def describe(survey: Survey) -> list[tuple[str, str]]:
 
 def draw_soundings(figure: "Figure", stored: Survey | Result) -> None:
     """Apparent resistivity over phase for each station, or for an even sample of many."""
-    survey = stored.survey if isinstance(stored, Result) else stored
+    survey = survey_of(stored)
     line = layout.as_line(stored)
     order = np.arange(survey.n_stations) if line is None else np.argsort(line.along, kind="stable")
     shown = order[np.linspace(0, order.size - 1, min(order.size, _MOST_STATIONS)).round().astype(int)]
