@@ -12,21 +12,31 @@ from geoinv.messages import InputError
 from geoinv.version import __version__
 
 if TYPE_CHECKING:
+    from geoinv.api.comparison import Comparison, compare
     from geoinv.api.inversion import invert
+    from geoinv.api.problems import cone_ratios, solve, solve_integral_equations
     from geoinv.api.surveys import forward, read, read_mesh, synth
     from geoinv.data.export import export
     from geoinv.data.layers import layered_model
     from geoinv.data.mesh import Mesh
     from geoinv.data.result import Result, load
     from geoinv.data.survey import Survey
+    from geoinv.solvers.problem import Solution
+    from geoinv.solvers.quadrature import differences, discretize
     from geoinv.views.report import report
 
 __all__ = [
+    "Comparison",
     "InputError",
     "Mesh",
     "Result",
+    "Solution",
     "Survey",
     "__version__",
+    "compare",
+    "cone_ratios",
+    "differences",
+    "discretize",
     "export",
     "forward",
     "invert",
@@ -35,14 +45,22 @@ __all__ = [
     "read",
     "read_mesh",
     "report",
+    "solve",
+    "solve_integral_equations",
     "synth",
 ]
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
+    "Comparison": "api.comparison",
     "Mesh": "data.mesh",
     "Result": "data.result",
+    "Solution": "solvers.problem",
     "Survey": "data.survey",
+    "compare": "api.comparison",
+    "cone_ratios": "api.problems",
+    "differences": "solvers.quadrature",
+    "discretize": "solvers.quadrature",
     "export": "data.export",
     "forward": "api.surveys",
     "invert": "api.inversion",
@@ -51,6 +69,8 @@ _HOMES = {
     "read": "api.surveys",
     "read_mesh": "api.surveys",
     "report": "views.report",
+    "solve": "api.problems",
+    "solve_integral_equations": "api.problems",
     "synth": "api.surveys",
 }
 

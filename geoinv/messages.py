@@ -15,6 +15,7 @@ Progress: TypeAlias = Callable[[str, float], None]
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_label: ContextVar[str] = ContextVar("label", default="")
 
 
 class InputError(ValueError):
@@ -33,7 +34,7 @@ def warn(message: str) -> None:
     collectors = _collectors.get()
     if collectors and message in collectors[0]:
         return
-    logger.warning(message)
+    logger.warning(_label.get() + message)
     for collected in collectors:
         collected.append(message)
 
@@ -58,6 +59,16 @@ def hold_warnings() -> Iterator[list[str]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def labelled_warnings(label: str) -> Iterator[None]:
+    """Say in the log which of several runs each warning comes from."""
+    token = _label.set(f"{label}: ")
+    try:
+        yield
+    finally:
+        _label.reset(token)
 
 
 @contextmanager

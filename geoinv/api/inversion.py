@@ -10,19 +10,24 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv import physics
-from geoinv.api import inputs
+from geoinv.api import inputs, requests
 from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, Progress, check_choice, check_positive, collect_warnings, silent
+from geoinv.messages import InputError, Progress, check_choice, collect_warnings, silent
 from geoinv.physics.plan import Plan, variable
-from geoinv.solvers.methods import METHODS, RULES
-from geoinv.solvers.norms import NORMS, solve_reweighted
-from geoinv.solvers.problem import Request, Solution
+from geoinv.solvers import methods
+from geoinv.solvers.norms import NORMS
+from geoinv.solvers.problem import Solution
 
-_METHOD_SETTINGS = ("noise_floor", "iterations", "subsets", "filter", "cutoff")
-_SOLVER_SETTINGS = ("method", "norm", "rule", "noise", "beta", *_METHOD_SETTINGS)
+_SOLVER_SETTINGS = ("method", "norm", *requests.SETTINGS)
+_SURVEYS = {"interface": "an interface", "mt": "an mt survey", "fdem": "an fdem survey"}
+_HISTORY = {
+    "misfit": "sum of squared weighted residuals",
+    "model_norm": "regularization penalty",
+    "beta": "regularization weight",
+}
 
 
 def invert(
@@ -69,6 +74,13 @@ def invert(
     subsets: int | None = None,
     filter: str | None = None,
     cutoff: float | None = None,
+    truncation: int | None = None,
+    vectors: int | None = None,
+    step: str | None = None,
+    preset: str | None = None,
+    tau: float | None = None,
+    q: float | None = None,
+    sample: int | None = None,
     progress: Progress = silent,
 ) -> Result:
     """Invert a survey. Every setting left at None is taken from the data.
@@ -78,10 +90,9 @@ def invert(
     survey
         A survey or its file. A result is run again with its own settings, except those given here.
     method
-        'auto' (the default); 'tikhonov' or 'lanczos' for linear problems; 'gcv-cooling' for soundings;
-        'gcv-newton' for an interface; 'fbp', 'mlem' or 'osem' for SPECT.
+        'auto' (the default), or any that `geoinv methods` lists for this kind of survey.
     rule
-        How to choose the weight: 'gcv' (the default), 'discrepancy', 'lcurve', 'reml' or 'block-cv'.
+        How to choose the weight or where to stop, such as 'gcv', 'discrepancy' or 'lcurve'. Each method has a default.
     noise
         The known standard deviation of a typical datum, in the result's `noise_unit`. Implies 'discrepancy'.
     beta
@@ -135,7 +146,10 @@ def invert(
     blur
         SPECT: the collimator's standard deviation in mm at its face, and its growth per mm of distance.
     iterations, subsets, filter, cutoff
-        For 'mlem' and 'osem'; and for 'fbp', its window and that window's share of the Nyquist frequency.
+        The number of iterations, or their limit under a rule; the subsets of 'osem'; and for 'fbp', its window
+        and that window's share of the Nyquist frequency.
+    truncation, vectors, step, preset, tau, q, sample
+        Settings of particular methods; see `geoinv.solve`.
     progress
         Called with the name of a stage and the fraction of it that is done.
     """
@@ -144,15 +158,9 @@ def invert(
     with collect_warnings() as warnings:
         run = Run(inputs.as_stored(survey), given)
         problem = run.plan.problem(run.method, progress)
-        solve = METHODS[run.method].solve
-        if run.norm == "smooth":
-            solution = solve(problem, run.request, progress)
-        else:
-            solution = solve_reweighted(solve, problem, run.request, run.norm, progress)
-        if not (np.isfinite(solution.model).all() and np.isfinite(solution.noise)):
-            raise InputError(f"The method {run.method} broke down on these data. Give --noise, or another --method.")
+        solution = methods.run(run.method, problem, run.request, progress, run.norm)
         products = run.plan.products(solution)
-    products.variables |= _curves(solution, run.plan.noise_unit)
+    products.variables |= _curves(solution, run.plan.noise_unit) | _history(solution, run.plan.noise_unit)
     products.attrs |= {
         "method": run.method,
         "rule": solution.rule or run.settings["rule"],
@@ -164,6 +172,11 @@ def invert(
         "leave_one_out": solution.leave_one_out,
         "converged": int(solution.converged),
         "reason": solution.reason,
+        "why": run.why,
+        "misfit": solution.misfit,
+        "model_norm": solution.model_norm,
+        "error_bound": solution.error_bound,
+        **dataclasses.asdict(solution.counts),
         "iterations": solution.iterations,
         "seconds": round(time.perf_counter() - started, 3),
         "given": " ".join(run.given),
@@ -179,45 +192,32 @@ class Run:
         self.given = {name: value for name, value in settings.items() if value is not None}
         if isinstance(source, Result):
             self.given = _overridden(inputs.stored_settings(source), self.given)
-        rule, noise, beta = map(self.given.get, ("rule", "noise", "beta"))
-        rule = _checked_rule(rule, noise, beta)
-        self.method = self.given.get("method", "auto")
-        check_choice("method", self.method, ("auto", *METHODS))
-
         kind = physics.of(self.survey.kind)
         self.plan: Plan = kind.plan(self.survey, kind.Options(**self._physics_options(kind.Options)))
-        if self.method == "auto":
-            self.method = self.plan.methods[0]
-        if self.method not in self.plan.methods:
-            suitable = ", ".join(self.plan.methods)
-            raise InputError(f"The method {self.method} does not suit this survey. Choose from: {suitable}.")
-        method = METHODS[self.method]
-        own = (*method.settings, "method", *(("rule", "noise", "beta", "norm") if method.rules else ()))
-        for name in self.given.keys() & set(_SOLVER_SETTINGS) - set(own):
-            raise InputError(f"--{name.replace('_', '-')} does not apply to the method {self.method}.")
-        if method.rules and rule not in method.rules:
-            suitable = ", ".join(name for name in method.rules if name in RULES)
-            raise InputError(f"The method {self.method} has no {rule} rule. Choose from: {suitable}.")
-        extras = {name: self.given[name] for name in method.settings if name in self.given}
-        for name in extras.keys() - {"filter"}:
-            check_positive(f"--{name.replace('_', '-')}", extras[name])
-        if "noise_floor" in extras and rule in ("fixed", "discrepancy"):
-            raise InputError("--noise-floor limits an estimate of the noise, and --beta or --noise replaces that.")
+        family, asked = self.plan.family, self.given.get("method", "auto")
+        self.why = self.plan.default[1] if asked == "auto" else None
+        self.method = requests.checked_method(
+            self.plan.default[0] if asked == "auto" else asked, [family], _SURVEYS.get(family, f"a {family} survey")
+        )
+        has_rules = bool(methods.METHODS[self.method].rules)
+        if "bounds" in self.given:
+            requests.check_bounds(self.method, [family])
+        if "norm" in self.given and (not has_rules or self.method == "riesz"):
+            raise InputError(f"--norm does not apply to the method {self.method}.")
         self.norm = self.given.get("norm", "smooth")
         check_choice("norm", self.norm, NORMS)
-        self.request = Request(rule, beta, noise, is_default="rule" not in self.given, **extras)
+        asked_for = {name: value for name, value in self.given.items() if name in requests.SETTINGS}
+        self.request = requests.checked_request(self.method, asked_for, checks_noise=True)
         files = {
             name: Path(value).name for name, value in self.given.items() if isinstance(value, Path) and value.exists()
         }
         self.settings = {
-            **{
-                "method": self.method,
-                "rule": rule if method.rules else None,
-                "noise": noise,
-                "beta": beta,
-                "norm": self.norm,
-                **extras,
-            },
+            "method": self.method,
+            "noise": None,
+            "beta": None,
+            **asked_for,
+            "rule": self.request.rule if has_rules else None,
+            "norm": self.norm,
             **{name: _recorded(value) for name, value in self.plan.settings.items()},
             **files,
         }
@@ -226,7 +226,7 @@ class Run:
         options = {name: value for name, value in self.given.items() if name not in _SOLVER_SETTINGS}
         known = {field.name for field in dataclasses.fields(options_class)}
         for name in options.keys() - known:
-            raise InputError(f"--{name.replace('_', '-')} does not apply to a {self.survey.kind} survey.")
+            raise InputError(f"{requests.flag(name)} does not apply to a {self.survey.kind} survey.")
         if "mesh" in options:
             options["mesh"] = inputs.as_mesh(options["mesh"])
         if "known_depths" in options:
@@ -243,27 +243,13 @@ class Run:
 
     def describe(self) -> dict[str, Any]:
         """What `geoinv invert --dry-run` shows."""
-        facts = {"method": self.method, "rule": self.settings["rule"], **self.plan.describe()}
+        facts = {"method": self.method, "why": self.why, "rule": self.settings["rule"], **self.plan.describe()}
         return {**self.survey.info(), **facts, "settings": self.settings}
-
-
-def _checked_rule(rule: str | None, noise: float | None, beta: float | None) -> str:
-    check_positive("--noise", noise)
-    check_positive("--beta", beta)
-    if beta is not None:
-        if rule not in (None, "fixed") or noise is not None:
-            raise InputError("--beta fixes the weight, so --rule and --noise have nothing to choose. Give one.")
-        return "fixed"
-    rule = rule or ("gcv" if noise is None else "discrepancy")
-    check_choice("rule", rule, RULES)
-    if noise is not None and rule != "discrepancy":
-        raise InputError(f"The {rule} rule finds the noise itself. Leave out --noise, or use --rule discrepancy.")
-    return rule
 
 
 def _overridden(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     """The old settings under the new, less those that the new ones contradict."""
-    weight = {"rule", "noise", "beta"}
+    weight = {"rule", "noise", "beta", "truncation"}
     rivals = (
         (weight, weight),
         ({"method"}, set(_SOLVER_SETTINGS)),
@@ -289,4 +275,16 @@ def _curves(solution: Solution, unit: str) -> dict[str, xr.Variable]:
     return {
         f"curve_{name}": variable(("search", "trial")[-values.ndim :], values, *labels[name])
         for name, values in solution.curve.items()
+    }
+
+
+def _history(solution: Solution, unit: str) -> dict[str, xr.Variable]:
+    return {
+        f"history_{name}": variable(
+            ("search", "step")[-values.ndim :],
+            values,
+            f"({unit})2" if name == "misfit" else "1",
+            f"{_HISTORY.get(name, name.replace('_', ' '))}, at each step",
+        )
+        for name, values in solution.history.items()
     }

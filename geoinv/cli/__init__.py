@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from geoinv.cli import inspection, inversion, surveys
+from geoinv.cli import inspection, inversion, methods, surveys
 from geoinv.cli.terminal import warnings_on_stderr
 from geoinv.messages import InputError
 from geoinv.version import __version__
@@ -37,6 +37,8 @@ class _Commands(click.Group):
     commands=[
         surveys.import_files,
         inversion.invert,
+        methods.compare,
+        methods.methods,
         inspection.info,
         inspection.view,
         inspection.report,

@@ -20,7 +20,7 @@ def load_config(context: click.Context, option: click.Parameter, path: Path | No
         for parameter in context.command.params
         if isinstance(parameter, click.Option) and parameter is not option
     }
-    defaults = {}
+    defaults: dict[str, object] = {}
     with about(path):
         try:
             table = tomllib.loads(read_text(path))
@@ -29,6 +29,9 @@ def load_config(context: click.Context, option: click.Parameter, path: Path | No
         for key, value in table.items():
             check_choice("setting", key.replace("_", "-"), options)
             parameter = options[key.replace("_", "-")]
+            if parameter.multiple:
+                defaults[str(parameter.name)] = value if isinstance(value, list) else [value]
+                continue
             if isinstance(value, dict) or isinstance(value, list) != (parameter.nargs > 1):
                 raise InputError(f"'{key}' takes {parameter.nargs} value{'s' if parameter.nargs > 1 else ''}.")
             names_file = parameter.type is FILE or (

@@ -6,7 +6,7 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -69,14 +69,24 @@ def print_json(facts: Mapping[str, Any]) -> None:
     click.echo(json.dumps(facts))
 
 
-def print_lines(lines: Iterable[tuple[str, str]]) -> None:
+def print_lines(lines: Iterable[tuple[str, str]], indent: int = 10) -> None:
     """Headings in a column, with their sentences wrapped beside them."""
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
     for heading, sentence in lines:
         wrapped = textwrap.wrap(
-            _printable(sentence), max(width - 12, 30), break_long_words=False, break_on_hyphens=False
+            _printable(sentence), max(width - indent - 2, 30), break_long_words=False, break_on_hyphens=False
         )
-        click.echo(click.style(f"{heading:<10} ", bold=True) + f"\n{' ' * 11}".join(wrapped))
+        click.echo(click.style(f"{heading:<{indent}} ", bold=True) + f"\n{' ' * (indent + 1)}".join(wrapped))
+
+
+def print_table(rows: Sequence[Sequence[str]], words: int) -> None:
+    """Aligned columns under a bold heading: the first so many to the left, and the numbers after them to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        cells = (
+            f"{_printable(cell):{'<' if column < words else '>'}{widths[column]}}" for column, cell in enumerate(row)
+        )
+        click.secho("  ".join(cells), bold=not number)
 
 
 def _printable(text: str) -> str:

@@ -25,6 +25,7 @@ _REQUIRED = (
     "noise",
     "converged",
 )
+_COUNTS = ("products", "forward_runs", "jacobians", "solves")
 
 
 @dataclass
@@ -124,6 +125,32 @@ class Result(Stored):
         return bool(self.dataset.attrs["converged"])
 
     @property
+    def reason(self) -> str:
+        """Why the method stopped."""
+        return str(self.dataset.attrs["reason"])
+
+    @property
+    def misfit(self) -> float | None:
+        """The sum of the squared residuals, each over its error relative to a typical datum's."""
+        return self._fact("misfit")
+
+    @property
+    def model_norm(self) -> float | None:
+        """The smooth penalty on the model; None for a method that has none."""
+        return self._fact("model_norm")
+
+    @property
+    def counts(self) -> dict[str, float]:
+        """The method's products with the operator, forward runs, Jacobians and linear solves."""
+        return {name: self._fact(name) for name in _COUNTS if name in self.dataset.attrs}
+
+    @property
+    def history(self) -> dict[str, xr.DataArray]:
+        """The misfit at each step, and whatever else the method noted. Soundings solved apart have a row each."""
+        names = (str(name) for name in self.dataset.variables if str(name).startswith("history_"))
+        return {name.removeprefix("history_"): self[name] for name in names}
+
+    @property
     def settings(self) -> dict[str, Any]:
         """Every setting of the run, defaults included."""
         return dict(json.loads(self.dataset.attrs["settings"]))
@@ -139,6 +166,7 @@ class Result(Stored):
             **self.survey.info(),
             "content": "result",
             **{name: self._fact(name) for name in (*names, "degrees_of_freedom", "leave_one_out")},
+            **{name: self._fact(name) for name in ("why", "reason", "misfit", "model_norm", "error_bound", *_COUNTS)},
             "converged": self.converged,
             "n_cells": int(self.model.count()),
             "warnings": self.warnings,

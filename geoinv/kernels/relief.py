@@ -63,21 +63,22 @@ def relief_gravity(stations: Floats, x: Floats, y: Floats, heights: Floats) -> F
 
 
 @parallel
-def interface_gravity(
-    stations: Floats, x: Floats, y: Floats, surface: Floats, level: Floats, scale: float
-) -> tuple[Floats, Floats]:
-    """`scale` times the downward gravity (m/s2 per kg/m3) of prisms from `level` up to `surface`, both (y, x).
+def surface_potential(stations: Floats, x: Floats, y: Floats, surface: Floats, slopes: Floats) -> Floats:
+    """G times the integral of 1/r over a stepped `surface`, which is (y, x) between the edges `x` and `y`.
 
-    The Jacobian is by the height of each cell of the surface.
+    The difference for two surfaces is the downward gravity (m/s2 per kg/m3) of the prisms between them. If it
+    has rows, `slopes` is filled with the derivatives by the height of each cell.
     """
-    gravity, jacobian = np.zeros(len(stations)), np.empty((len(stations), surface.size))
+    potential = np.empty(len(stations))
     for index in prange(len(stations)):
+        total = 0.0
         for row in range(y.size - 1):
             south, north = y[row] - stations[index, 1], y[row + 1] - stations[index, 1]
             for column in range(x.size - 1):
                 west, east = x[column] - stations[index, 0], x[column + 1] - stations[index, 0]
                 top, slope = face_potential(west, east, south, north, surface[row, column] - stations[index, 2])
-                base, _ = face_potential(west, east, south, north, level[row, column] - stations[index, 2])
-                gravity[index] += scale * GRAVITATIONAL_CONSTANT * (top - base)
-                jacobian[index, row * (x.size - 1) + column] = scale * GRAVITATIONAL_CONSTANT * slope
-    return gravity, jacobian
+                total += top
+                if len(slopes):
+                    slopes[index, row * (x.size - 1) + column] = GRAVITATIONAL_CONSTANT * slope
+        potential[index] = GRAVITATIONAL_CONSTANT * total
+    return potential

@@ -4,12 +4,11 @@ from collections.abc import Hashable
 from typing import Any, Protocol
 
 import numpy as np
-import psutil
 import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.result import Products
-from geoinv.messages import InputError, Progress
+from geoinv.messages import Progress
 from geoinv.solvers.problem import EmissionProblem, LinearProblem, NonlinearProblem, SoundingProblem
 
 FEWEST_DATA = 8
@@ -19,8 +18,10 @@ FEWEST_DATA = 8
 class Plan(Protocol):
     """An inversion that is laid out but not yet computed."""
 
-    methods: tuple[str, ...]
-    """The methods that suit it; the first is the default."""
+    family: str
+    """The name by which the table of methods knows this kind of problem."""
+    default: tuple[str, str]
+    """The default method, and why."""
     noise_unit: str
     settings: dict[str, Any]
     """The options, with the defaults filled in."""
@@ -31,7 +32,7 @@ class Plan(Protocol):
     def problem(
         self, method: str, progress: Progress
     ) -> LinearProblem | NonlinearProblem | SoundingProblem | EmissionProblem:
-        """Build the operator, in the form that one of the `methods` takes."""
+        """Build the operator, in the form that the method takes."""
 
     def products(self, solution: Any) -> Products:
         """The model, the variables `predicted` and `residual` among others, and the attribute `noise_scale`."""
@@ -48,15 +49,6 @@ def relative_errors(std: Floats | None, count: int) -> tuple[Floats, float | Non
 def noise_scale(found: float, stated: float | None) -> float | None:
     """The noise found over the noise stated."""
     return found / stated if stated else None
-
-
-def check_memory(needed: float, way_out: str) -> None:
-    """Refuse a job that needs more bytes than are free."""
-    free = psutil.virtual_memory().available
-    if needed > free:
-        raise InputError(
-            f"This needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {way_out}"
-        )
 
 
 def variable(dims: str | tuple[Hashable, ...], values: np.ndarray, units: str, long_name: str) -> xr.Variable:

@@ -6,6 +6,7 @@ from geoinv.solvers import rules
 from geoinv.solvers.problem import Request
 from geoinv.solvers.rules import Choice
 from geoinv.solvers.spectrum import Spectrum
+from geoinv.solvers.stopping import NO_SIGNAL
 
 _MISSTATED = 1.5
 
@@ -24,19 +25,22 @@ def choose(spectrum: Spectrum, request: Request, chosen: Choice | None = None) -
     return choice, noise_choice
 
 
-def judge(choice: Choice, request: Request, noise: float) -> tuple[bool, str]:
-    """Whether the rule reached its goal, and the reason for stopping. Warns where the user should know."""
+def judge(choice: Choice, request: Request, noise: float | None = None) -> tuple[bool, str]:
+    """Whether the rule reached its goal, and the reason for stopping. Warns where the user should know.
+
+    `noise` is GCV's estimate, against which a discrepancy target is checked.
+    """
     if request.beta is not None:
         return True, "the weight was given"
-    if request.rule == "discrepancy":
+    if request.rule == "discrepancy" and noise is not None:
         warn_about_target(request.noise, noise)
     if choice.edge == "largest":
         warn(
             f"The {request.rule} rule found no signal above the noise, so the model stays close to the "
             "reference. Check the data column, its unit and the positions."
         )
-        return True, "the data hold no signal above the noise"
-    if choice.edge == "smallest" and request.rule in ("gcv", "reml"):
+        return True, NO_SIGNAL
+    if choice.edge == "smallest" and request.rule in ("gcv", "trace-gcv", "reml"):
         warn(
             f"The {request.rule} rule ran to the smallest weight it can resolve. The data are free of noise, or "
             "gridded or smoothed; the noise estimate is too low to trust. If you know the noise, give --noise."
@@ -48,13 +52,16 @@ def judge(choice: Choice, request: Request, noise: float) -> tuple[bool, str]:
     if choice.edge == "no corner":
         warn("The L-curve has no corner, as is usual for few or quiet data, so GCV chose the weight.")
         return True, "the L-curve has no corner, and GCV chose the weight"
+    if choice.edge == "no slope":
+        warn("The L-curve never has the slope -M/N, as is usual for far more cells than data, so GCV chose the weight.")
+        return True, "the L-curve has no point of slope -M/N, and GCV chose the weight"
     return True, f"the {request.rule} rule is met"
 
 
 def warn_about_target(stated: float | None, found: float) -> None:
     """Say where the discrepancy rule's noise level came from, if that is not plain or looks wrong."""
     if stated is None:
-        warn("The survey states no errors and --noise was not given, so the noise level was taken from GCV.")
+        warn(f"No noise level was given with --noise, so that of GCV was taken: {found:.3g}.")
     elif not 1 / _MISSTATED < found / stated < _MISSTATED:
         effect = "fits noise" if found > stated else "is smoother than the data allow"
         warn(

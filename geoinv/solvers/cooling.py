@@ -19,7 +19,7 @@ from geoinv.solvers.problem import Request, SoundingProblem, SoundingSolution, T
 from geoinv.solvers.spectrum import guarded_gcv
 from geoinv.solvers.threads import at_most_threads, single_threaded_blas
 
-RULES = ("gcv", "discrepancy", "fixed")
+RULES = ("gcv", "discrepancy")
 
 _COOLING = 3.0
 _IMPROVEMENT = 0.01
@@ -93,6 +93,7 @@ def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution
         iterations=int(np.median(fit.evaluations)),
         leave_one_out=leave_one_out,
         curve=curve,
+        history={name: curve[name] for name in ("misfit", "model_norm", "beta")},
         betas=found.beta,
         noises=noises,
         each_converged=converged,

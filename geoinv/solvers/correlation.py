@@ -14,15 +14,20 @@ _QUIETEST = 0.002  # of the data's spread; measured data are not as clean
 _OVERSPENT = 0.55  # of the data; the guard itself stops at 0.71
 
 
-def blocks(positions: Floats) -> list[Integers]:
-    """The data in compact groups of equal size, by halving the longest side again and again."""
+def compact_groups(positions: Floats, wanted: float) -> list[Integers]:
+    """The data in at least so many groups of equal size, by halving the longest side again and again."""
     groups: list[Integers] = [np.arange(len(positions))]
+    while len(groups) < min(wanted, len(positions)):
+        ordered = (g[np.argsort(positions[g, np.ptp(positions[g], axis=0).argmax()], kind="stable")] for g in groups)
+        groups = [half for group in ordered for half in np.array_split(group, 2) if half.size]
+    return groups
+
+
+def blocks(positions: Floats) -> list[Integers]:
+    """The groups that are left out in turn."""
     short, long = np.sort(np.ptp(positions, axis=0))
     wanted = _BLOCKS_ON_A_LINE if short < long / 10 else _BLOCKS_ON_A_MAP
-    while len(groups) < min(wanted, len(positions) / 8):
-        ordered = (g[np.argsort(positions[g, np.ptp(positions[g], axis=0).argmax()], kind="stable")] for g in groups)
-        groups = [half for group in ordered for half in np.array_split(group, 2)]
-    return groups
+    return compact_groups(positions, min(wanted, len(positions) / 8))
 
 
 def block_cross_validation(spectrum: Spectrum, vectors: Floats, positions: Floats) -> Choice:

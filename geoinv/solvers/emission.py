@@ -8,6 +8,7 @@ import scipy.fft
 from geoinv.arrays import Floats
 from geoinv.messages import Progress, check_choice, silent
 from geoinv.solvers.problem import EmissionProblem, Request, Solution
+from geoinv.solvers.record import count
 
 # Each takes the frequency as a share of the cutoff.
 FILTERS: dict[str, Callable[[Floats], Floats]] = {
@@ -20,9 +21,12 @@ _TINY = 1e-20
 
 
 def expectation_maximization(
-    problem: EmissionProblem, iterations: int, subsets: int, progress: Progress = silent
+    problem: EmissionProblem, iterations: int, subsets: int, progress: Progress = silent, misfits: Floats | None = None
 ) -> Floats:
-    """MLEM (Shepp and Vardi, 1982), or with several subsets OSEM (Hudson and Larkin, 1994)."""
+    """MLEM (Shepp and Vardi, 1982), or with several subsets OSEM (Hudson and Larkin, 1994).
+
+    The misfit that each pass met on its way is added to `misfits`.
+    """
     counts, live = np.nan_to_num(problem.counts), np.isfinite(problem.counts).astype(np.float32)
     groups = [np.arange(first, len(counts), subsets) for first in range(min(subsets, len(counts)))]
     sensitivities = [problem.back_project(live[views], views) for views in groups]
@@ -30,8 +34,10 @@ def expectation_maximization(
     for iteration in range(iterations):
         progress("Expectation maximization", iteration / iterations)
         for views, sensitivity in zip(groups, sensitivities, strict=True):
-            ratio = counts[views] / np.maximum(problem.project(activity, views), _TINY)
-            update = problem.back_project(ratio, views)
+            expected = problem.project(activity, views)
+            if misfits is not None:
+                misfits[iteration] += np.nansum(((counts[views] - expected) / problem.relative_errors[views]) ** 2)
+            update = problem.back_project(counts[views] / np.maximum(expected, _TINY), views)
             activity *= np.divide(update, sensitivity, out=np.ones_like(update), where=sensitivity > 0)
             activity[activity < _TINY] = 0  # denormal numbers are slow
     return activity
@@ -39,14 +45,20 @@ def expectation_maximization(
 
 def mlem(problem: EmissionProblem, request: Request, progress: Progress = silent) -> Solution:
     """Twenty iterations, unless the request says otherwise."""
-    iterations = request.iterations or 20
-    return _solution(problem, expectation_maximization(problem, iterations, 1, progress), iterations)
+    return _iterated(problem, request.iterations or 20, 1, progress)
 
 
 def osem(problem: EmissionProblem, request: Request, progress: Progress = silent) -> Solution:
     """Three passes through eight subsets, unless the request says otherwise."""
-    iterations = request.iterations or 3
-    return _solution(problem, expectation_maximization(problem, iterations, request.subsets or 8, progress), iterations)
+    return _iterated(problem, request.iterations or 3, request.subsets or 8, progress)
+
+
+def _iterated(problem: EmissionProblem, iterations: int, subsets: int, progress: Progress) -> Solution:
+    misfits = np.zeros(iterations)
+    count(products=2 * iterations + 1)
+    solution = _solution(problem, expectation_maximization(problem, iterations, subsets, progress, misfits), iterations)
+    solution.history["misfit"] = np.append(misfits, solution.misfit)
+    return solution
 
 
 def fbp(problem: EmissionProblem, request: Request, progress: Progress = silent) -> Solution:
@@ -60,17 +72,21 @@ def fbp(problem: EmissionProblem, request: Request, progress: Progress = silent)
     window = FILTERS[request.filter or "hann"](2 * scipy.fft.rfftfreq(size) / (request.cutoff or 1))
     spectra = scipy.fft.rfft(np.nan_to_num(problem.counts), size, axis=1)
     filtered = scipy.fft.irfft(spectra * (scipy.fft.rfft(kernel).real * window)[:, None], size, axis=1)[:, :bins]
+    count(products=1)
     return _solution(problem, problem.integrate_over_angle(filtered), 1)
 
 
 def _solution(problem: EmissionProblem, activity: Floats, iterations: int) -> Solution:
     """With no influence matrix to correct it, the noise is the plain RMS of the weighted residual."""
     predicted = problem.project(activity, np.arange(len(problem.counts)))
+    count(products=1)
+    misfit = float(np.nansum(((problem.counts - predicted) / problem.relative_errors) ** 2, dtype=float))
     return Solution(
         model=activity,
         predicted=predicted,
         beta=None,
-        noise=float(np.sqrt(np.nanmean(((problem.counts - predicted) / problem.relative_errors) ** 2))),
+        noise=float(np.sqrt(misfit / np.isfinite(problem.relative_errors).sum())),
+        misfit=misfit,
         degrees_of_freedom=None,
         converged=True,
         reason="the method ran as asked",

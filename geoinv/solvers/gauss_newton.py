@@ -9,6 +9,7 @@ from geoinv.arrays import Floats, Integers, Mask
 from geoinv.kernels import normal_equations
 from geoinv.solvers import robust
 from geoinv.solvers.problem import SoundingProblem
+from geoinv.solvers.record import count
 
 _SETTLED = 0.01  # a step that lowers the objective by less than this share is the last
 _STATE = ("model", "predicted", "jacobian", "trust", "trace", "settled")
@@ -25,15 +26,15 @@ class Fit:
 
     def __init__(self, problem: SoundingProblem) -> None:
         self.problem = problem
-        count = len(problem.data)
-        size = problem.reference.shape[1]
-        self.penalties = np.broadcast_to(problem.penalty, (count, size, size)).copy(order="C")
+        total, size = problem.reference.shape
+        self.penalties = np.broadcast_to(problem.penalty, (total, size, size)).copy(order="C")
         self.model = np.clip(problem.reference, *problem.bounds)
-        self.predicted, self.jacobian = problem.evaluate(self.model, np.arange(count))
+        self.predicted, self.jacobian = problem.evaluate(self.model, np.arange(total))
+        count(forward_runs=total, jacobians=total)
         self.trust = np.ones_like(problem.data)
-        self.trace = np.zeros(count)
-        self.settled: Mask = np.ones(count, dtype=bool)
-        self.evaluations = np.ones(count, dtype=int)
+        self.trace = np.zeros(total)
+        self.settled: Mask = np.ones(total, dtype=bool)
+        self.evaluations = np.ones(total, dtype=int)
 
     def copy(self) -> Self:
         """A copy that can move on its own. The count of evaluations stays shared."""
@@ -115,6 +116,7 @@ class Fit:
     def step(self, which: Integers, beta: Floats) -> Floats:
         """The step to the minimum of the linearized objective."""
         problem = self.problem
+        count(solves=which.size)
         weights, departure = problem.weights[which] * self.trust[which], self.model[which] - problem.reference[which]
         residual = problem.data[which] - self.predicted[which]
         step = normal_equations.steps(
@@ -142,6 +144,7 @@ class Fit:
             model = np.clip(self.model[soundings] + step[trying] / 2**halving, *self.problem.bounds)
             predicted, jacobian = self.problem.evaluate(model, soundings)
             self.evaluations[soundings] += 1
+            count(forward_runs=soundings.size, jacobians=soundings.size)
             trial = self.objective(model, predicted, soundings, beta[trying])
             better = trial <= value[trying] * (1 + 1e-12)  # false for NaN too
             moved = soundings[better]

@@ -14,6 +14,7 @@ from geoinv.arrays import Floats
 from geoinv.messages import InputError, Progress, silent, warn
 from geoinv.solvers.choice import choose, curve, judge
 from geoinv.solvers.problem import LinearProblem, Request, Solution
+from geoinv.solvers.record import as_history, count
 from geoinv.solvers.spectrum import Spectrum
 from geoinv.solvers.weighted import Weighted
 
@@ -35,17 +36,17 @@ class _Chains:
         self.off_diagonal: list[Floats] = []
 
     def step(self) -> None:
-        weighted, count = self._weighted, len(self.diagonal)
-        if count == len(self._basis):
+        weighted, taken = self._weighted, len(self.diagonal)
+        if taken == len(self._basis):
             self._basis = np.concatenate([self._basis, np.empty_like(self._basis)])
-        self._basis[count] = self._current[0]
+        self._basis[taken] = self._current[0]
         product = weighted.forward(weighted.problem.regularization.smooth(weighted.adjoint(self._current)))
         self.diagonal.append(np.einsum("ij,ij->i", product, self._current))
         product -= self.diagonal[-1][:, None] * self._current
-        if count:
+        if taken:
             product -= self.off_diagonal[-1][:, None] * self._previous
         # Quadrature survives the loss of orthogonality, but the model does not.
-        basis = self._basis[: count + 1]
+        basis = self._basis[: taken + 1]
         for _ in range(2):
             product[0] -= (basis @ product[0].astype(basis.dtype)) @ basis
         norms = np.linalg.norm(product, axis=1)
@@ -72,7 +73,8 @@ class _Chains:
         n_data, n_free = self._weighted.free.shape
         counts = np.concatenate([vectors[0] ** 2 for _, vectors in probes]) * (n_data - n_free) / len(probes)
         density = np.concatenate([nodes for nodes, _ in probes]), counts
-        return Spectrum(nodes, self.norms[0] * vectors[0], n_free, max(1e-9, self._rounding), density)
+        cells = int(np.count_nonzero(self._weighted.scale))
+        return Spectrum(nodes, self.norms[0] * vectors[0], n_free, max(1e-9, self._rounding), density, n_unknowns=cells)
 
     def multipliers(self, beta: float) -> Floats:
         """(K + beta I)^-1 times the first starting row."""
@@ -89,7 +91,8 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (int(np.clip(_PROBED_DATA / n_data, 1, 16)), n_data))
     chains = _Chains(weighted, np.vstack([weighted.data, weighted.project(signs)]))
 
-    gap = np.inf
+    count(solves=1)
+    gap, rows = np.inf, []
     while gap > _BRACKET and len(chains.diagonal) < _MOST_STEPS:
         progress("Krylov steps", min(np.log(_BRACKET) ** -1 * np.log(min(gap, 1)), 1))
         for _ in range(max(6, len(chains.diagonal) // 5)):
@@ -103,6 +106,7 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
         choice, noise_choice = choose(spectrum, request)
         beta = min(choice.beta, noise_choice.beta) / _BELOW_CHOICE
         gap = float(max(1 - lower.misfit(beta) / upper.misfit(beta), 1 - lower.unspent(beta) / upper.unspent(beta)))
+        rows.append({"misfit": float(spectrum.misfit(choice.beta)), "beta": choice.beta, "bracket": gap})
     progress("Krylov steps", 1.0)
 
     model = weighted.model_from(chains.multipliers(choice.beta))
@@ -124,4 +128,5 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
         iterations=len(chains.diagonal),
         coefficients=coefficients,
         curve=trusted,
+        history=as_history(rows),
     )

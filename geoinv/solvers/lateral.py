@@ -9,7 +9,9 @@ import scipy.sparse.linalg
 
 from geoinv.arrays import Floats, Integers
 from geoinv.solvers.gauss_newton import LONGEST_STEP, Fit
+from geoinv.solvers.penalty import factorize
 from geoinv.solvers.problem import SoundingProblem, Ties
+from geoinv.solvers.record import count
 
 _PROBED_DATA = 20_000  # probes times data; enough to know the trace to about 1 % of the data
 _TOLERANCE = 1e-3
@@ -21,8 +23,8 @@ class LateralFit(Fit):
 
     def __init__(self, problem: SoundingProblem, ties: Ties) -> None:
         super().__init__(problem)
-        count, (first, second) = len(problem.data), ties.pairs.T
-        adjacency = scipy.sparse.coo_array((ties.strengths, (first, second)), shape=(count, count))
+        size, (first, second) = len(problem.data), ties.pairs.T
+        adjacency = scipy.sparse.coo_array((ties.strengths, (first, second)), shape=(size, size))
         self._laplacian = scipy.sparse.csgraph.laplacian(adjacency + adjacency.T).tocsr()
         self._layer_strengths = ties.layer_strengths
         n_probes = int(np.clip(_PROBED_DATA / np.count_nonzero(problem.weights), 1, 24))
@@ -58,6 +60,7 @@ class LateralFit(Fit):
 
     def _solve(self, jacobian: Floats, beta: float, right_sides: Floats) -> Floats:
         """The normal equations, by conjugate gradients on all right-hand sides as one long vector."""
+        count(solves=1)
         blocks = jacobian.transpose(0, 2, 1) @ jacobian + beta * self.problem.penalty
 
         free = 1 - self.held(np.arange(len(blocks)), np.full(len(blocks), beta))[:, :, None]
@@ -83,8 +86,8 @@ class LateralFit(Fit):
         _, basis = scipy.linalg.eigh(blocks.mean(axis=0), np.diag(self._layer_strengths))
         diagonals = ((blocks @ basis) * basis).sum(axis=1).T
         system = scipy.sparse.kron(scipy.sparse.eye_array(len(basis)), beta * self._laplacian)
-        system = (system + scipy.sparse.diags_array(diagonals.ravel())).tocsc()
-        factors = scipy.sparse.linalg.splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        system = system + scipy.sparse.diags_array(diagonals.ravel())
+        factors = factorize(system)
 
         def apply(residual: Floats) -> Floats:
             modes = np.tensordot(basis, residual, (0, 1))

@@ -14,6 +14,7 @@ import numpy as np
 from geoinv.arrays import Floats
 from geoinv.messages import Progress, hold_warnings, warn
 from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Request, Solution, SoundingProblem
+from geoinv.solvers.regularization import Regularization
 
 NORMS = ("smooth", "compact", "blocky")
 _ROUNDS = {"compact": 4, "blocky": 4}
@@ -58,6 +59,7 @@ def _reweighted(problem: Any, model: Floats, norm: str) -> Any:
     assert isinstance(problem, LinearProblem)
     regularization, departure = problem.regularization, model - problem.reference
     if norm == "blocky":
+        assert isinstance(regularization, Regularization)
         gradients = regularization.gradients(departure)
         largest = max(np.abs(along).max(initial=0) for along in gradients)
         return replace(problem, regularization=regularization.with_faces([1 / _size(g, largest) for g in gradients]))

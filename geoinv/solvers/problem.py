@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
-from geoinv.solvers.regularization import Regularization
+from geoinv.solvers.penalty import Penalty
+from geoinv.solvers.record import Counts
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class LinearProblem:
     matrix: Any
     data: Floats
     relative_errors: Floats
-    regularization: Regularization
+    regularization: Penalty
     reference: Floats
     unpenalized: Floats | None = None
     stated_noise: float | None = None
@@ -36,21 +37,59 @@ class LinearProblem:
 
     @property
     def n_data(self) -> int:
-        """The number of data that are fitted."""
-        return self.data.size
+        """The number of data that are fitted. One with an infinite error is not."""
+        return int(np.isfinite(self.relative_errors).sum())
+
+    def on_rows(self, rows: Integers) -> Self:
+        """The same for some of the data, if the matrix is still to come."""
+        parts = ("data", "relative_errors", "unpenalized", "positions")
+        return replace(self, **{name: getattr(self, name)[rows] for name in parts if getattr(self, name) is not None})
 
 
 @dataclass(frozen=True)
 class NonlinearProblem:
-    """A linear problem whose matrix is still to come: `evaluate(model)` gives the data and the Jacobian."""
+    """A linear problem whose matrix is still to come. The search begins at `start`, or else at the reference.
 
-    evaluate: Callable[[Floats], tuple[Floats, Floats]]
+    `forward(model, rows)` gives the data, and `jacobian(model, rows)` their derivatives, for all the rows if those
+    are None. `longest_step` limits the default method's change of any unknown. A prior `covariance` stands in
+    for the penalty, in the one method that takes it.
+    """
+
+    forward: Callable[[Floats, Integers | None], Floats]
+    jacobian: Callable[[Floats, Integers | None], Any]
     linear: LinearProblem
+    start: Floats | None = None
+    longest_step: float = np.inf
+    covariance: Any = None
 
     @property
     def n_data(self) -> int:
         """The number of data that are fitted."""
         return self.linear.n_data
+
+    def on_rows(self, rows: Integers) -> Self:
+        """The same problem, for some of its data."""
+        return replace(
+            self,
+            forward=lambda model, _: self.forward(model, rows),
+            jacobian=lambda model, _: self.jacobian(model, rows),
+            linear=self.linear.on_rows(rows),
+        )
+
+
+@dataclass(frozen=True)
+class IntegralKernels:
+    """Data that are integrals of kernel times property over an `interval`, with the property wanted at `samples`.
+
+    `function(points)` has a row for each datum. Past the interval the property keeps its last value, and
+    `beyond` is the data of a value of 1 there. With `has_ends`, the reference holds its values at both ends.
+    """
+
+    function: Callable[[Floats], Floats]
+    interval: tuple[float, float]
+    samples: Floats
+    beyond: Floats | float = 0.0
+    has_ends: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,8 +127,8 @@ class SoundingProblem:
 
     `evaluate(models, which)` gives the data and the Jacobians of the soundings `which`. `weights` are
     one over the relative errors, and zero for a missing datum. `penalty` is W'W, for all or for each.
-    With `pooled`, the
-    soundings share one weight and one noise level, as they must when each has only a few data.
+    With `pooled`, the soundings share one weight and one noise level, as they must when each has only a few data.
+    `kernels` give the same data without layers, where they are linear in the property itself.
     """
 
     evaluate: Callable[[Floats, Integers], tuple[Floats, Floats]]
@@ -101,6 +140,7 @@ class SoundingProblem:
     pooled: bool = False
     ties: Ties | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    kernels: IntegralKernels | None = None
 
     @property
     def n_data(self) -> int:
@@ -113,7 +153,8 @@ class Request:
     """How to choose the weight: by a rule, or fixed at `beta`. `noise` overrides the stated noise.
 
     A rule that `is_default` may give way to a safer one.
-    No model fits closer than `noise_floor`. The other settings belong to the methods that have no weight.
+    No model fits closer than `noise_floor`. With `checks_noise`, GCV estimates the noise even if it is given.
+    The other fields are the settings of `geoinv.solve`, and None leaves each to its method.
     """
 
     rule: str = "gcv"
@@ -125,6 +166,27 @@ class Request:
     subsets: int | None = None
     filter: str | None = None
     cutoff: float | None = None
+    checks_noise: bool = False
+    truncation: int | None = None
+    vectors: int | None = None
+    step: str | None = None
+    preset: str | None = None
+    tau: float | None = None
+    q: float | None = None
+    eta: float | None = None
+    damping: float | None = None
+    tolerance: float | None = None
+    sample: int | None = None
+    growth: float | None = None
+    kappa: float | None = None
+    sample_error: str | None = None
+    truth: Floats | None = None
+    callback: Callable[[Floats], bool | None] | None = None
+
+    @property
+    def is_published(self) -> bool:
+        """Whether to use a source's own constants, which suit the units of its test problems."""
+        return self.preset == "published"
 
     def completed_by(self, problem: LinearProblem) -> "Request":
         """This request, with what the problem knows about its noise."""
@@ -134,7 +196,15 @@ class Request:
 
 @dataclass
 class Solution:
-    """The record that every method returns. Noise levels are those of a typical datum."""
+    """The record that every method returns.
+
+    `misfit` is the sum of the squared residuals, each over its error relative to a typical datum's. `model_norm`
+    is the penalty |W (x - x0)|^2, and `noise` is the estimated standard deviation of a typical datum. `reason`
+    says why the method stopped. `history` has an array for each fact noted along the way, and `counts` the cost.
+
+    For the linear methods of Haber (1997), `filter_factors()` gives the singular values and the share of each
+    one's component that the model holds. An approximate Jacobian leaves an `error_bound`.
+    """
 
     model: Floats
     predicted: Floats
@@ -147,7 +217,15 @@ class Solution:
     rule: str | None = None  # if it is not the one that was asked for
     leave_one_out: float | None = None
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
-    curve: dict[str, Floats] = field(default_factory=dict)
+    curve: dict[str, Floats] = field(default_factory=dict, repr=False)
+    method: str = ""
+    misfit: float = np.nan
+    model_norm: float | None = None
+    history: dict[str, Floats] = field(default_factory=dict, repr=False)
+    counts: Counts = field(default_factory=Counts)
+    warnings: list[str] = field(default_factory=list)
+    error_bound: float | None = None
+    filter_factors: Callable[[], tuple[Floats, Floats]] | None = field(default=None, repr=False)
 
 
 @dataclass(kw_only=True)

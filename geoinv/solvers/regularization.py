@@ -9,35 +9,37 @@ A cell of scale zero, such as air, stays at the reference. The smoothing passes 
 does not pull its neighbours toward the reference.
 """
 
-import copy
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import Self
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-import scipy.sparse.linalg
 
 from geoinv.arrays import Floats
 from geoinv.messages import InputError
+from geoinv.solvers.penalty import Penalty, factorize
 
 _MOST_FACTORED_IN_3D = 170_000
 
 
-class Regularization:
+class Regularization(Penalty):
     """The penalty on a mesh with these cell `widths` and smoothing `lengths`, slowest axis first."""
+
+    is_separable = True
 
     def __init__(self, widths: Sequence[Floats], lengths: Sequence[float], scale: Floats) -> None:
         self.shape = tuple(along.size for along in widths)
         self.scale = scale.reshape(self.shape[0], -1)
+        self.null_space = np.empty((scale.size, 0))
         self._gaps = [(along[1:] + along[:-1]) / 2 for along in widths]
         self._axes = list(map(_one_axis, widths, lengths))
         modes = [scipy.linalg.eigh(matrix, np.diag(mass)) for mass, matrix in self._axes]
         self._bases = [vectors for _, vectors in modes]
         masses, stiffness = self._axes[0]
         roughness = reduce(np.add.outer, (values for values, _ in modes[1:]), np.zeros(1)).ravel()
-        self._variances = 1 / (1 + np.add.outer(modes[0][0], roughness)).ravel()
+        self._deviations = (1 + np.add.outer(modes[0][0], roughness)).ravel() ** -0.5
         self._volumes = reduce(np.multiply.outer, (mass for mass, _ in self._axes))
 
         # The Cholesky factors of all the tridiagonal systems: a diagonal and a subdiagonal for each mode.
@@ -61,12 +63,6 @@ class Regularization:
             yield block
             previous = block
 
-    def rescaled(self, scale: Floats) -> Self:
-        """The same penalty on u, with another scale."""
-        other = copy.copy(self)
-        other.scale = scale.reshape(self.scale.shape)
-        return other
-
     def gradients(self, model: Floats) -> list[Floats]:
         """The gradient across the faces along each axis, with that axis last; zero beside a cell of scale zero."""
         cells = np.where(self.scale.ravel() > 0, model, np.nan).reshape(self.shape)
@@ -76,14 +72,24 @@ class Regularization:
         """The same penalty with a weight on each squared gradient, laid out as `gradients` are."""
         return FaceWeighted(self, weights)
 
-    def covariance(self, vector: Floats) -> Floats:
-        """C times a vector of cell values."""
-        return self.scale.ravel() * self.smooth(self.scale.ravel() * vector)
-
-    def smooth(self, rows: Floats) -> Floats:
-        """The inverse of `roughen`, on one vector or on each of several rows."""
-        modes = _along_axes(np.atleast_2d(rows), self._bases) * self._variances
+    def root(self, rows: Floats) -> Floats:
+        """T w, where w holds the size of each mode."""
+        modes = np.atleast_2d(rows) * self._deviations
         return _along_axes(modes, [basis.T for basis in self._bases]).reshape(rows.shape)
+
+    def root_transposed(self, rows: Floats) -> Floats:
+        """T' u."""
+        return (_along_axes(np.atleast_2d(rows), self._bases) * self._deviations).reshape(rows.shape)
+
+    def sparse(self) -> Any:
+        """R as a sparse array."""
+        masses = [scipy.sparse.diags_array(mass) for mass, _ in self._axes]
+        total = reduce(scipy.sparse.kron, masses)
+        for axis, (_, stiffness) in enumerate(self._axes):
+            total = total + reduce(
+                scipy.sparse.kron, [*masses[:axis], scipy.sparse.csr_array(stiffness), *masses[axis + 1 :]]
+            )
+        return total
 
     def roughen(self, unknowns: Floats) -> Floats:
         """R u, where the penalty is u' R u."""
@@ -118,15 +124,17 @@ def _one_axis(widths: Floats, length: float) -> tuple[Floats, Floats]:
 class FaceWeighted(Regularization):
     """The penalty with a weight on the gradient across each face, which a sparse factorization inverts."""
 
+    is_separable = False
+
     def __init__(self, plain: Regularization, weights: Sequence[Floats]) -> None:
         vars(self).update(vars(plain))
         if self.scale.size > (_MOST_FACTORED_IN_3D if min(self.shape) > 1 and len(self.shape) == 3 else 1e6):
             raise InputError(f"--norm blocky is limited to {_MOST_FACTORED_IN_3D:,} cells in 3-D. Use larger cells.")
         # The gradient is that of the model, with the scale outside it, so that a uniform block costs nothing inside.
         index, scale = np.arange(self.scale.size).reshape(self.shape), self.scale.ravel()
-        self._matrix = scipy.sparse.diags_array(self._volumes.ravel()).tocsc()
+        parts = [scipy.sparse.diags_array(np.sqrt(self._volumes).ravel())]
         for axis, (masses, stiffness) in enumerate(self._axes):
-            cells, volumes = (np.moveaxis(array, axis, -1) for array in (index, self._volumes))
+            cells, volumes = np.moveaxis(index, axis, -1), np.moveaxis(self._volumes, axis, -1)
             conductance = (-np.diag(stiffness, 1) * (volumes / masses)[..., 1:] * weights[axis]).ravel()
             first, second, faces = cells[..., :-1].ravel(), cells[..., 1:].ravel(), np.arange(conductance.size)
             mean = (scale[first] + scale[second]) / 2
@@ -135,11 +143,22 @@ class FaceWeighted(Regularization):
                 np.append(-root * scale[first], root * scale[second]),
                 (np.tile(faces, 2), np.append(first, second)),
             )
-            gradient = scipy.sparse.csr_array(entries, shape=(faces.size, scale.size))
-            self._matrix += gradient.T @ gradient
-        self._factors = scipy.sparse.linalg.splu(
-            self._matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-        )
+            parts.append(scipy.sparse.csr_array(entries, shape=(faces.size, scale.size)))
+        self._weighting = scipy.sparse.vstack(parts).tocsr()
+        self._matrix = self._weighting.T @ self._weighting
+        self._factors = factorize(self._matrix)
+
+    def root(self, rows: Floats) -> Floats:
+        """T w, where T is the pseudo-inverse of the tall W."""
+        return self.smooth(rows @ self._weighting)
+
+    def root_transposed(self, rows: Floats) -> Floats:
+        """T' u."""
+        return (self._weighting @ self.smooth(rows).T).T
+
+    def sparse(self) -> Any:
+        """R as a sparse array."""
+        return self._matrix
 
     def smooth(self, rows: Floats) -> Floats:
         """The inverse of `roughen`."""

@@ -14,7 +14,7 @@ _CLEARLY_LOWER = 0.02
 
 
 class Choice(NamedTuple):
-    """A weight. If the search failed, `edge` says how: 'largest', 'smallest' or 'no corner'."""
+    """A weight. If the search failed, `edge` says how: 'largest', 'smallest', 'no corner' or 'no slope'."""
 
     beta: float
     edge: str | None = None
@@ -53,6 +53,24 @@ def lcurve(spectrum: Spectrum, noise: float | None = None) -> Choice:
     choice = _minimize(negative_curvature, betas[betas <= spectrum.eigenvalues.max()])
     has_corner = choice.edge is None and negative_curvature(choice.beta) < 0
     return choice if has_corner else Choice(gcv(spectrum).beta, "no corner")
+
+
+def lcurve_slope(spectrum: Spectrum, noise: float | None = None) -> Choice:
+    """Where the L-curve's slope is -M/N, so that beta is the data's variance over the model's (Haber, 1997).
+
+    With far more unknowns than data the curve is never so steep. The weight is then that of GCV.
+    """
+
+    def steepness(beta: float | Floats) -> Floats:
+        return beta * spectrum.model_norm(beta) / spectrum.misfit(beta) * spectrum.n_data / spectrum.n_unknowns
+
+    betas = spectrum.betas()
+    is_steep = steepness(betas) > 1
+    flattening = np.flatnonzero(is_steep[:-1] & ~is_steep[1:])
+    if not flattening.size:
+        return Choice(gcv(spectrum).beta, "no slope")
+    # The curve may flatten more than once, between widely spaced eigenvalues. The last time is before its corner.
+    return _reaching(steepness, 1.0, betas[flattening[-1] : flattening[-1] + 2])
 
 
 def discrepancy(spectrum: Spectrum, noise: float | None = None) -> Choice:
@@ -101,5 +119,6 @@ RULES: dict[str, Callable[[Spectrum, float | None], Choice]] = {
     "gcv": gcv,
     "discrepancy": discrepancy,
     "lcurve": lcurve,
+    "lcurve-slope": lcurve_slope,
     "reml": reml,
 }

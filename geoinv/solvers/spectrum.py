@@ -27,6 +27,8 @@ class Spectrum:
     n_unpenalized: int = 0
     resolution: float = 1e-13
     density: tuple[Floats, Floats] | None = None
+    guard: float = GUARD
+    n_unknowns: int = 0
 
     @property
     def n_data(self) -> int:
@@ -72,11 +74,13 @@ class Spectrum:
         return np.sqrt(self.misfit(beta) / self.unspent(beta))
 
     def gcv(self, beta: float | Floats) -> Floats:
-        """The guarded GCV score."""
-        return guarded_gcv(self.misfit(beta), self.degrees_of_freedom(beta), self.n_data)
+        """The GCV score, with this spectrum's guard."""
+        return guarded_gcv(self.misfit(beta), self.degrees_of_freedom(beta), self.n_data, self.guard)
 
 
-def guarded_gcv(misfit: float | Floats, degrees_of_freedom: float | Floats, n_data: int | Floats) -> Floats:
+def guarded_gcv(
+    misfit: float | Floats, degrees_of_freedom: float | Floats, n_data: int | Floats, guard: float = GUARD
+) -> Floats:
     """N |r|^2 / (N - 1.4 tr H)^2, in squared data units; infinite once the guard has used up the data."""
-    unspent = n_data - GUARD * np.asarray(degrees_of_freedom)
+    unspent = n_data - guard * np.asarray(degrees_of_freedom)
     return np.divide(n_data * misfit, unspent**2, out=np.full(unspent.shape, np.inf), where=unspent > 0)

@@ -5,15 +5,18 @@ residuals for every beta, so the weight is chosen exactly and at no further cost
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from geoinv.arrays import Floats
+from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, silent
 from geoinv.solvers.choice import choose, curve, judge
 from geoinv.solvers.correlation import block_cross_validation
 from geoinv.solvers.problem import LinearProblem, Request, Solution
+from geoinv.solvers.record import count
 from geoinv.solvers.spectrum import Spectrum
 from geoinv.solvers.weighted import Weighted
 
@@ -29,17 +32,23 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     request = request.completed_by(problem)
     weighted = Weighted(problem)
     weighted.check_something_is_left()
-    if scipy.sparse.issparse(problem.matrix):
-        problem = dataclasses.replace(problem, matrix=problem.matrix.toarray())
+    if not isinstance(problem.matrix, np.ndarray):
+        problem = dataclasses.replace(problem, matrix=_dense(problem.matrix))
     matrix, data, free = problem.matrix, weighted.data, weighted.free
 
     # Single precision is twice as fast, but quiet data need the small eigenvalues that it loses.
     is_cheap = matrix.size * data.size < _CHEAP_FLOPS
     for dtype in (np.float64,) if is_cheap or matrix.dtype == np.float64 else (np.float32, np.float64):
-        kernel = _data_kernel(problem, dtype, progress)
+        kernel = data_kernel(problem, dtype, progress)
         progress("Choosing the weight", 0.0)
-        eigenvalues, vectors = _decompose(kernel, free)
-        spectrum = Spectrum(eigenvalues, vectors.T @ data, free.shape[1], _RESOLUTION[dtype])
+        eigenvalues, vectors = decompose(kernel, free)
+        spectrum = Spectrum(
+            eigenvalues,
+            vectors.T @ data,
+            free.shape[1],
+            _RESOLUTION[dtype],
+            n_unknowns=int(np.count_nonzero(weighted.scale)),
+        )
         by_blocks = None
         if request.rule == "block-cv":
             if problem.positions is None:
@@ -73,9 +82,16 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     )
 
 
-def _data_kernel(problem: LinearProblem, dtype: type[np.floating], progress: Progress) -> Floats:
+def _dense(matrix: Any) -> Floats:
+    rows, columns = matrix.shape
+    check_memory(16.0 * rows * columns + 40.0 * rows**2, "Use --method lanczos.")
+    return matrix.toarray() if scipy.sparse.issparse(matrix) else (matrix.T @ np.eye(rows)).T
+
+
+def data_kernel(problem: LinearProblem, dtype: type[np.floating], progress: Progress = silent) -> Floats:
     """K for the weighted data."""
     n_data, n_cells = problem.matrix.shape
+    count(products=n_data)
     weights = 1 / problem.relative_errors
     kernel = np.zeros((n_data, n_data))
     trace, done = 0.0, 0
@@ -86,10 +102,13 @@ def _data_kernel(problem: LinearProblem, dtype: type[np.floating], progress: Pro
         # Fine detail at depth hardly reaches the data. All the columns left out add less than rounding does.
         kept.append(block.compress(energies > _RESOLUTION[dtype] * trace / n_cells, axis=1))
         done += block.shape[1]
-        if done == n_cells or sum(part.shape[1] for part in kept) > _EFFICIENT_WIDTH:
+        if sum(part.shape[1] for part in kept) > _EFFICIENT_WIDTH:
             columns, kept = np.hstack(kept), []
             kernel += columns @ columns.T
         progress("Reducing to data space", done / n_cells)
+    if kept:
+        columns = np.hstack(kept)
+        kernel += columns @ columns.T
     if not trace > 0:
         raise InputError("No datum depends on any cell of the mesh.")
     kernel *= weights
@@ -97,8 +116,9 @@ def _data_kernel(problem: LinearProblem, dtype: type[np.floating], progress: Pro
     return kernel
 
 
-def _decompose(kernel: Floats, free: Floats) -> tuple[Floats, Floats]:
+def decompose(kernel: Floats, free: Floats) -> tuple[Floats, Floats]:
     """Eigenvalues and eigenvectors of K at right angles to the orthonormal columns of `free`."""
+    count(solves=1)
     n_free = free.shape[1]
     if n_free:
         # Project, and push the free directions below zero so that they sort first.

@@ -11,6 +11,7 @@ from geoinv.data.grids import model_grid
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
+from geoinv.data.truth import paired
 from geoinv.views import stage, style, volume
 from geoinv.views.curves import CURVES
 
@@ -26,7 +27,8 @@ def _ends(stored: Survey | Result) -> tuple[Floats, Floats]:
     return survey_of(stored).positions("source_"), survey_of(stored).positions("receiver_")
 
 
-def _shown(values: xr.DataArray) -> xr.DataArray:
+def for_display(values: xr.DataArray) -> xr.DataArray:
+    """Radar velocities in m/ns."""
     is_radar = values.name == "velocity" and values.median() > _RADAR
     return values.copy(data=values.values / 1e9).assign_attrs(units="m/ns") if is_radar else values
 
@@ -36,10 +38,10 @@ def _covered(stored: Survey | Result) -> xr.DataArray | None:
     from scipy.ndimage import binary_closing
 
     if not isinstance(stored, Result):
-        return None if stored.true_model is None else _shown(stored.true_model)
+        return None if stored.true_model is None else for_display(stored.true_model)
     crossed = np.pad(stored["coverage"].values > 0, 1, mode="edge")
     closed = binary_closing(crossed, np.ones((3, 3, 3)))[1:-1, 1:-1, 1:-1]
-    return _shown(stored.model.where(closed))
+    return for_display(stored.model.where(closed))
 
 
 def _apparent(stored: Survey | Result, observed: Floats) -> xr.DataArray:
@@ -47,7 +49,7 @@ def _apparent(stored: Survey | Result, observed: Floats) -> xr.DataArray:
     sources, receivers = _ends(stored)
     lengths = np.linalg.norm(receivers - sources, axis=1)
     if "traveltime" in stored:
-        return _shown(xr.DataArray(lengths / observed, name="velocity", attrs={"units": "m/s"}))
+        return for_display(xr.DataArray(lengths / observed, name="velocity", attrs={"units": "m/s"}))
     return xr.DataArray(20 * np.log10(observed), name="amplitude", attrs={"units": "dB"})
 
 
@@ -83,11 +85,9 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
     ]
     if "source_strength" in facts:
         lines.append(("Strength", f"the source gives an amplitude of {style.rounded(facts['source_strength'])} at 1 m"))
-    if (truth := result.survey.true_model) is not None:
-        true = mesh.sample(truth, Frame.of(model))
-        known = np.isfinite(true + model.values)
+    if pair := paired(result):
         added = f"noise of {style.rounded(result.survey.dataset.attrs['true_noise'], 2)} Np was added"
-        lines.append(("Truth", added + style.correlation_clause(true[known], model.values[known])))
+        lines.append(("Truth", added + style.correlation_clause(*pair)))
     return lines
 
 

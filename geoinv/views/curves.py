@@ -39,7 +39,7 @@ def draw_curves(figure: "Figure", result: Result) -> None:
         right.loglog(residual[near], size[near], **look)
         left.plot(chosen, at_score, "o", color="C3", markersize=5)
         right.plot(at_residual, at_size, "o", color="C3", markersize=5)
-    left.set(xlabel="Regularization weight β", ylabel=f"Root of GCV score ({result.noise_unit})", title="Guarded GCV")
+    left.set(xlabel="Regularization weight β", ylabel=f"Root of GCV score ({result.noise_unit})", title="GCV")
     right.set(xlabel=f"RMS residual ({result.noise_unit})", ylabel="Model norm", title="L-curve")
     for axes in (left, right):
         axes.grid(alpha=0.3)

@@ -11,6 +11,7 @@ from geoinv.data.grids import model_grid
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result, model_of
 from geoinv.data.survey import Survey
+from geoinv.data.truth import relative_error
 from geoinv.views import stage, style, volume
 from geoinv.views.curves import CURVES
 
@@ -45,7 +46,7 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
         ("Use", "research only, not diagnosis"),
     ]
     if (truth := result.survey.true_model) is not None:
-        error = np.linalg.norm(model.values - truth.values) / np.linalg.norm(truth.values)
+        error = relative_error(result)
         lines.append(
             (
                 "Truth",

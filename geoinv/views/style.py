@@ -69,13 +69,13 @@ def map_panels(figure: "Figure", points: Floats, count: int) -> list["Axes"]:
     return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def dot_map(axes: "Axes", points: Floats, values: Floats, **colours: Any) -> Any:
-    """Draw a value at each point, to scale, with labelled axes."""
+def dot_map(axes: "Axes", points: Floats, values: Floats, is_shared: bool = False, **colours: Any) -> Any:
+    """Draw a value at each point, to scale, with labelled axes. Axes that are shared cannot widen to fill their box."""
     unit = LengthUnit.for_extent(float(np.ptp(points[:, :2], axis=0).max()))
     area = float(np.clip(19_000 / len(points), 4, 45))
     east, north = points[:, :2].T / unit.metres
     dots = axes.scatter(east, north, area, values, edgecolors="0.3", linewidths=area / 150 * (area > 10), **colours)
-    axes.set_adjustable("datalim")
+    axes.set_adjustable("box" if is_shared else "datalim")
     unit.label_axes(axes, "Easting", "Northing")
     return dots
 

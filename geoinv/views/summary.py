@@ -9,9 +9,11 @@ from geoinv.messages import counted
 from geoinv.views.style import rounded
 
 _RULE_NAMES = {
-    "gcv": "chosen by guarded GCV",
+    "gcv": "chosen by GCV",
+    "trace-gcv": "chosen by GCV",
     "reml": "chosen by marginal likelihood (REML)",
     "lcurve": "chosen by the L-curve rule",
+    "lcurve-slope": "chosen by the L-curve's slope",
     "discrepancy": "chosen by the discrepancy rule",
     "block-cv": "chosen by block cross-validation",
     "fixed": "as given",
@@ -49,7 +51,11 @@ def _describe_fit(result: Result) -> list[tuple[str, str]]:
     method = facts["method"]
     if result.beta is not None:
         method += f", weight {result.beta:.4g} {_RULE_NAMES.get(facts['rule'], '')}"
+    elif facts["rule"] not in (None, "fixed"):
+        method += f", stopped by the {facts['rule']} rule after {counted(facts['iterations'], 'step')}"
     fit = []
+    if facts["misfit"] is not None:
+        fit.append(f"RMS residual {rounded(math.sqrt(facts['misfit'] / result.dataset.attrs['n_fitted']), 2)} {unit}")
     if facts["degrees_of_freedom"] is not None:
         fit.append(
             f"spends {facts['degrees_of_freedom']:,.0f} of {result.dataset.attrs['n_fitted']:,} degrees of freedom"
@@ -58,4 +64,6 @@ def _describe_fit(result: Result) -> list[tuple[str, str]]:
         fit.append(f"a datum left out is predicted to {rounded(facts['leave_one_out'], 2)} {unit} RMS")
     outcome = "converged" if result.converged else f"NOT converged: {result.dataset.attrs['reason']}"
     lines = [("Noise", noise), ("Method", f"{method}; {outcome}; {facts['seconds']:.1f} s")]
+    if facts["why"]:
+        lines.append(("Why", f"{facts['method']} is the default here, because {facts['why']}"))
     return [*lines, ("Fit", "; ".join(fit))] if fit else lines

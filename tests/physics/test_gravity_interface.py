@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import geoinv
 from geoinv import InputError, Survey, views
-from geoinv.kernels.relief import interface_gravity
+from geoinv.kernels.relief import surface_potential
 
 EDGES = np.linspace(0, 100, 50)
 CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
@@ -49,14 +49,16 @@ def basin():
 def test_kernel_against_choclo_and_finite_differences():
     rng, edges = np.random.default_rng(0), np.linspace(0, 300, 31)
     surface, level, station = rng.uniform(-30, -2, (30, 30)), np.full((30, 30), -40.0), np.array([[70.0, 112, 1]])
-    gravity, jacobian = interface_gravity(station, edges, edges, surface, level, 1.0)
+    jacobian = np.empty((1, surface.size))
+    zero = surface_potential(station, edges, edges, level, jacobian[:0])
+    gravity = surface_potential(station, edges, edges, surface, jacobian) - zero
     cells = ((i, j) for j in range(30) for i in range(30))
     expected = sum(
         -gravity_u(*station[0], *edges[i : i + 2], *edges[j : j + 2], -40, surface[j, i], 1.0) for i, j in cells
     )
     assert gravity[0] == pytest.approx(expected, rel=1e-5, abs=0)
     change = 1e-4 * rng.uniform(0, 1, surface.shape)
-    moved = interface_gravity(station, edges, edges, surface + change, level, 1.0)[0]
+    moved = surface_potential(station, edges, edges, surface + change, jacobian[:0]) - zero
     assert (moved - gravity)[0] == pytest.approx(jacobian[0] @ change.ravel(), rel=1e-4, abs=0)
 
 

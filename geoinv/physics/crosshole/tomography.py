@@ -11,10 +11,11 @@ from geoinv.data.impedance import MU0
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
+from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
 from geoinv.physics import outliers
 from geoinv.physics.crosshole import geometry
-from geoinv.physics.plan import FEWEST_DATA, check_memory, like, noise_scale, relative_errors, variable
+from geoinv.physics.plan import FEWEST_DATA, like, noise_scale, relative_errors, variable
 from geoinv.solvers.problem import LinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
@@ -58,6 +59,8 @@ class Options:
 class Plan:
     """The rays, their data as line integrals, and the mesh."""
 
+    family = "crosshole"
+
     def __init__(self, survey: Survey, options: Options) -> None:
         self.survey, self.options, self._is_time = survey, options, "traveltime" in survey
         for name in _AMPLITUDE_OPTIONS if self._is_time else ():
@@ -85,7 +88,14 @@ class Plan:
         if self._effects.shape[1] > used.sum() / 2:
             raise InputError("There are too few rays for each sensor to have its own gain. Leave out --gains.")
         is_small = used.sum() <= _MOST_EXACT_DATA and used.sum() * self.mesh.n_cells <= 3e7
-        self.methods: tuple[str, ...] = ("tikhonov", "lanczos") if is_small else ("lanczos", "tikhonov")
+        self.default = (
+            ("tikhonov", "the problem is linear, and the rays are few enough for exact GCV")
+            if is_small
+            else (
+                "lanczos",
+                "the problem is linear, and with so many rays or cells products are the cheaper way to GCV",
+            )
+        )
         self._smoothing = self._typical_length / 4 if options.smoothing is None else options.smoothing
         self.settings = vars(options) | {"cell_size": cell_size, "smoothing": self._smoothing}
         if self._is_time:
@@ -128,7 +138,7 @@ class Plan:
         return {
             "n_cells": self.mesh.n_cells,
             "mesh_shape": shape,
-            "memory_gb": round(self._bytes(self.methods[0]) / 1e9, 2),
+            "memory_gb": round(self._bytes(self.default[0]) / 1e9, 2),
         }
 
     def _bytes(self, method: str) -> float:

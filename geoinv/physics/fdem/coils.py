@@ -72,17 +72,27 @@ class Coils:
 
     def mcneill(self, thickness: Floats) -> Response:
         """The low-induction-number response (McNeill, 1980), which is linear and has no in-phase part."""
-        depth = (self.height[:, None] + np.append(0, np.cumsum(thickness))) / self.spacing[:, None]
-        root = np.sqrt(4 * depth**2 + 1)
-        kind = self.orientation[:, None]
-        below = np.select([kind == "hcp", kind == "vcp"], [1 / root, root - 2 * depth], 1 - 2 * depth / root)
-        shares = -np.diff(below, axis=1, append=0) * self._gain[:, None]
+        shares = -np.diff(self.below(np.append(0, np.cumsum(thickness))), axis=1, append=0)
 
         def respond(models: Floats) -> tuple[Floats, Floats]:
             jacobian = shares * np.exp(models)[:, None, :]
             return jacobian.sum(axis=2), jacobian
 
         return respond
+
+    def below(self, depths: Floats) -> Floats:
+        """McNeill's reading of each coil pair for 1 S/m everywhere below each depth, in m."""
+        depth, kind = (self.height[:, None] + depths) / self.spacing[:, None], self.orientation[:, None]
+        root = np.sqrt(4 * depth**2 + 1)
+        shares = np.select([kind == "hcp", kind == "vcp"], [1 / root, root - 2 * depth], 1 - 2 * depth / root)
+        return shares * self._gain[:, None]
+
+    def kernels(self, depths: Floats) -> Floats:
+        """The reading for 1 S/m in a metre at each depth: minus the derivative of `below`."""
+        depth, kind = (self.height[:, None] + depths) / self.spacing[:, None], self.orientation[:, None]
+        root = np.sqrt(4 * depth**2 + 1)
+        shares = np.select([kind == "hcp", kind == "vcp"], [4 * depth / root**3, 2 - 4 * depth / root], 2 / root**3)
+        return shares * (self._gain / self.spacing)[:, None]
 
 
 @cache

@@ -15,7 +15,7 @@ from geoinv.physics import soundings
 from geoinv.physics.fdem.coils import Coils
 from geoinv.physics.plan import FEWEST_DATA, noise_scale, variable
 from geoinv.physics.soundings import spread
-from geoinv.solvers.problem import SoundingProblem, SoundingSolution
+from geoinv.solvers.problem import IntegralKernels, SoundingProblem, SoundingSolution
 
 _MILLI = 1e3  # readings are fitted in mS/m, the unit in which users know their noise
 _LAYERS = 20
@@ -46,7 +46,11 @@ class Options(soundings.SoundingOptions):
 class Plan:
     """The readings, their weights, and the layers."""
 
-    methods: tuple[str, ...] = ("gcv-cooling",)
+    family = "fdem"
+    default = (
+        "gcv-cooling",
+        "the problem is nonlinear, and the soundings have so few readings that they must share a weight",
+    )
     noise_unit = "mS/m"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -114,7 +118,10 @@ class Plan:
     def problem(self, method: str, progress: Progress) -> SoundingProblem:
         """Readings against log conductivity, with one weight and one noise level for the whole survey."""
         thickness, rows = np.diff(self._interfaces, prepend=0), self._data.shape[1]
-        respond = (self._coils.full if self.options.response == "full" else self._coils.mcneill)(thickness)
+        if method == "riesz":
+            self._check_linear()
+        is_linear = method == "riesz" or self.options.response == "mcneill"
+        respond = (self._coils.mcneill if is_linear else self._coils.full)(thickness)
 
         def evaluate(models: Floats, which: Integers) -> tuple[Floats, Floats]:
             data, jacobian = respond(models)
@@ -131,6 +138,26 @@ class Plan:
             pooled=True,
             ties=self._ties,
             bounds=self.options.log_bounds,
+            kernels=self._kernels() if method == "riesz" else None,
+        )
+
+    def _check_linear(self) -> None:
+        if self.options.in_phase:
+            raise InputError("The method riesz uses McNeill's model, which has no in-phase part. Leave out --in-phase.")
+        # The full response of the typical ground, beside the linear one.
+        uniform, none = np.log([[self._uniform]]), np.empty(0)
+        linear = self._coils.mcneill(none)(uniform)[0]
+        if (error := np.abs(self._coils.full(none)(uniform)[0][:, : linear.size] / linear - 1).max()) > 0.1:
+            warn(f"The method riesz uses McNeill's linear model, which is up to {error:.0%} off for this ground.")
+
+    def _kernels(self) -> IntegralKernels:
+        depth, tops = float(self._interfaces[-1]), np.append(0, self._interfaces)
+        return IntegralKernels(
+            lambda depths: _MILLI * self._coils.kernels(depths),
+            (0.0, depth),
+            np.append((tops[1:] + tops[:-1]) / 2, depth),
+            _MILLI * self._coils.below(np.array([depth]))[:, 0],
+            has_ends=self.options.reference is not None,
         )
 
     def products(self, solution: SoundingSolution) -> Products:

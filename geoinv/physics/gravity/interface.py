@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from geoinv.arrays import Floats
+from geoinv.arrays import Floats, Integers
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
-from geoinv.kernels.relief import interface_gravity
+from geoinv.kernels.relief import surface_potential
+from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, counted, warn
 from geoinv.physics import outliers
 from geoinv.physics.gravity import checks, meshing, profiles
@@ -17,19 +18,21 @@ from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.operator import MGAL
 from geoinv.physics.gravity.options import Options
 from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
-from geoinv.physics.plan import check_memory, like, noise_scale, relative_errors, variable
+from geoinv.physics.plan import like, noise_scale, relative_errors, variable
 from geoinv.physics.sizes import round_sizes
 from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
 _MOST_CELLS = 6000
+_LONGEST_STEP = 1.5  # in the logarithm of depth
 _WELL_PRECISION = 0.1  # a known depth is fitted this much more closely than the same depth of slab in the data
 
 
 class InterfacePlan:
     """A grid of vertical prisms. The unknown is the logarithm of depth, so the surface stays below the stations."""
 
-    methods: tuple[str, ...] = ("gcv-newton",)
+    family = "interface"
+    default = "gcv-newton", "the problem is only mildly nonlinear, so GCV can choose the weight at every step"
     noise_unit = "mGal"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -114,7 +117,7 @@ class InterfacePlan:
         return weights / weights.sum(axis=1, keepdims=True), depths[inside]
 
     def _bytes(self) -> float:
-        return 30.0 * self._data.size * self.mesh.n_cells + 40.0 * min(self._data.size, 2000) ** 2
+        return 18.0 * self._data.size * self.mesh.n_cells + 40.0 * min(self._data.size, 2000) ** 2
 
     def describe(self) -> dict[str, Any]:
         """The size of the job."""
@@ -124,23 +127,35 @@ class InterfacePlan:
             "memory_gb": round(self._bytes() / 1e9, 2),
         }
 
-    def _respond(self, stations: Floats, depth: Floats) -> tuple[Floats, Floats]:
-        surface = self._ground - depth.reshape(self._ground.shape)
-        return interface_gravity(stations, self.mesh.x, self.mesh.y, surface, self._zero_level, MGAL * self._contrast)
+    def _potential(self, stations: Floats, surface: Floats, slopes: Floats | None = None) -> Floats:
+        """In mGal. The interface's gravity is this for its surface, less this for the zero level."""
+        heights, slopes = surface.reshape(self._ground.shape), np.empty((0, 0)) if slopes is None else slopes
+        return MGAL * self._contrast * surface_potential(stations, self.mesh.x, self.mesh.y, heights, slopes)
 
     def problem(self, method: str, progress: Progress) -> NonlinearProblem:
         """Known depths join the data as extra rows, scaled to mGal by the slab formula."""
         footprints, depths = self._wells
         per_metre = abs(2 * np.pi * GRAVITATIONAL_CONSTANT * MGAL * self._contrast)
 
-        def evaluate(model: Floats) -> tuple[Floats, Floats]:
-            depth = np.exp(model)
-            gravity, jacobian = self._respond(self._stations, depth)
-            jacobian *= -depth
-            if not depths.size:
-                return gravity, jacobian
-            wells = per_metre * depth * footprints
-            return np.append(gravity, wells.sum(axis=1)), np.vstack([jacobian, wells])
+        zero, everything = self._potential(self._stations, self._zero_level), np.arange(self._data.size + depths.size)
+
+        def split(rows: Integers | None) -> tuple[Integers, Floats]:
+            """The stations among these rising rows, and the footprints of the known depths."""
+            rows = everything if rows is None else rows
+            return rows[rows < zero.size], per_metre * footprints[rows[rows >= zero.size] - zero.size]
+
+        def forward(model: Floats, rows: Integers | None) -> Floats:
+            (stations, wells), depth = split(rows), np.exp(model)
+            gravity = self._potential(self._stations[stations], self._ground.ravel() - depth) - zero[stations]
+            return np.append(gravity, wells @ depth)
+
+        def jacobian(model: Floats, rows: Integers | None) -> Floats:
+            (stations, wells), depth = split(rows), np.exp(model)
+            slopes = np.empty((stations.size + len(wells), depth.size))
+            self._potential(self._stations[stations], self._ground.ravel() - depth, slopes)
+            slopes[: stations.size] *= -MGAL * self._contrast * depth
+            slopes[stations.size :] = wells * depth
+            return slopes
 
         regional = trend(self._stations, self._stations, self._regional, self._is_profile)
         low, high = self.options.bounds or (0, np.inf)
@@ -159,14 +174,15 @@ class InterfacePlan:
             bounds=self.options.bounds and (float(np.log(low)) if low > 0 else -np.inf, float(np.log(high))),
             positions=None if depths.size else self._stations[:, :2],
         )
-        return NonlinearProblem(evaluate, linear)
+        return NonlinearProblem(forward, jacobian, linear, longest_step=_LONGEST_STEP)
 
     def products(self, solution: Solution) -> Products:
         """The depth below the ground, and the fit at every station."""
         observed, depth, dims = self.survey["gravity"], np.exp(solution.model), ("y", "x")
         stations = np.ascontiguousarray(self._frame.to_local(self.survey.positions()))
         regional = trend(stations, self._stations, self._regional, self._is_profile) @ solution.coefficients
-        predicted = self._respond(stations, depth)[0] + regional
+        predicted = regional + self._potential(stations, self._ground.ravel() - depth)
+        predicted -= self._potential(stations, self._zero_level)
         misses = (observed.values - predicted)[self._measured] / self._errors
         outliers.warn_of_spikes(misses, self.survey.station_names[self._measured], "station")
         model = self.mesh.model("interface_depth", depth).isel(z=0, drop=True)

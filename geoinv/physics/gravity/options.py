@@ -48,6 +48,8 @@ class Options:
         for name in foreign if self.model == "interface" else own:
             if getattr(self, name) is not None:
                 raise InputError(f"--{name.replace('_', '-')} does not apply to --model {self.model or 'volume'}.")
+        if self.model == "interface" and (self.weighting != "depth" or self.anisotropy != 1):
+            raise InputError("--weighting and --anisotropy do not apply to --model interface.")
         check_positive("--reference-depth", self.reference_depth or None)
         if self.contrast is not None and not 1 <= abs(self.contrast) < 1e5:
             raise InputError(f"--contrast is in kg/m3, such as 400, not {self.contrast:g}.")

@@ -9,13 +9,14 @@ from geoinv.arrays import Floats
 from geoinv.data.mesh import Frame
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
+from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, counted, warn
 from geoinv.physics import outliers
 from geoinv.physics.gravity import checks, meshing, operator, profiles
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.options import Options
 from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
-from geoinv.physics.plan import check_memory, like, noise_scale, relative_errors, variable
+from geoinv.physics.plan import like, noise_scale, relative_errors, variable
 from geoinv.solvers.problem import LinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
@@ -27,7 +28,8 @@ _DEPTH_EXPONENT = {"volume": 1.5, "section": 0.8, "fault": 0.0}
 class VolumePlan:
     """The mesh, the ground and the weights for one survey."""
 
-    methods: tuple[str, ...] = ("tikhonov", "lanczos")
+    family = "gravity"
+    default = "tikhonov", "the problem is linear, and one decomposition gives GCV exactly for every weight"
     noise_unit = "mGal"
 
     def __init__(self, survey: Survey, options: Options) -> None:

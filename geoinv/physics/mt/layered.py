@@ -49,7 +49,11 @@ class Options(soundings.SoundingOptions):
 class Plan:
     """The data of the chosen mode, their weights, and the layers."""
 
-    methods: tuple[str, ...] = ("gcv-cooling",)
+    family = "mt"
+    default = (
+        "gcv-cooling",
+        "the problem is nonlinear, and GCV is stable on field soundings only once a model has settled",
+    )
     noise_unit = "ln|Z|"
 
     def __init__(self, survey: Survey, options: Options) -> None:

@@ -11,8 +11,9 @@ from scipy.sparse.linalg import LinearOperator
 from geoinv.arrays import Floats
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
+from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, check_positive, counted, warn
-from geoinv.physics.plan import check_memory, like, variable
+from geoinv.physics.plan import like, variable
 from geoinv.physics.spect import support
 from geoinv.physics.spect.camera import Camera, as_counts, as_projections, field_of_view, voxel_mesh
 from geoinv.solvers.emission import expectation_maximization
@@ -47,7 +48,8 @@ class Options:
 class Plan:
     """The voxels, and what a rough first image says about the support and the counts' variance."""
 
-    methods: tuple[str, ...] = ("lanczos", "fbp", "mlem", "osem")
+    family = "spect"
+    default = "lanczos", "the problem is linear but too large to store, and the activity must stay positive"
     noise_unit = "counts"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -91,8 +93,7 @@ class Plan:
 
         Weighing by the counts themselves would favour the low ones, and lose activity.
         """
-        if self.options.bounds and method != "lanczos":
-            raise InputError(f"--bounds does not apply to the method {method}.")
+        is_linear = method not in ("fbp", "mlem", "osem")
         progress("Finding the body", 0.0)
         plain = Camera(self.survey, field_of_view(self._counts.shape[1]))
         null = plain.as_volume(support.null_share(plain, self._counts))
@@ -105,7 +106,7 @@ class Plan:
             self._attenuation = self._attenuation * support.body_outline(self._rough_image(plain))
         per_metre = None if self._attenuation is None else 100 * np.asarray(self._attenuation)
         blur = self.options.blur and (self.options.blur[0] / 1e3, self.options.blur[1])
-        columns = np.asarray(trust.any(axis=0)) if method == "lanczos" else plain.columns
+        columns = np.asarray(trust.any(axis=0)) if is_linear else plain.columns
         self._camera = camera = Camera(self.survey, columns, per_metre, blur)
 
         rough = ndimage.gaussian_filter(self._rough_image(camera), 1, mode="nearest")
@@ -115,7 +116,7 @@ class Plan:
         errors = np.where(used, np.sqrt(expected / self._typical), np.nan)
         progress("Finding the body", 1.0)
         self._box = None
-        if method != "lanczos":
+        if not is_linear:
             return self._emission(camera, errors)
         # As in MLEM, a voxel may vary more where there is more activity.
         return self._linear(errors, trust * np.sqrt(rough / rough.max()))

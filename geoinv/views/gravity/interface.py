@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _COLOURS = "viridis_r"
 
 
-def _under_stations(result: Result) -> Result:
+def under_stations(result: Result) -> Result:
     """The result without the padding around the stations."""
     stations = Frame.of(result.model).to_local(result.survey.positions())
     window = {
@@ -31,7 +31,7 @@ def _under_stations(result: Result) -> Result:
 
 def describe_model(result: Result) -> list[tuple[str, str]]:
     """The grid, and the range of depths."""
-    low, middle, high = (style.rounded(value) for value in np.percentile(_under_stations(result).model, [0, 50, 100]))
+    low, middle, high = (style.rounded(value) for value in np.percentile(under_stations(result).model, [0, 50, 100]))
     cells = " x ".join(str(count) for count in result.model.shape[::-1] if count > 1)
     return [
         ("Mesh", f"an interface of {cells} cells of {style.rounded(float(result['dx'].min()))} m"),
@@ -44,7 +44,7 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
 
 def draw(figure: "Figure", result: Result) -> None:
     """A map of the depth; or, under a profile, the interface below its data."""
-    core = _under_stations(result)
+    core = under_stations(result)
     depth, unit = core.model, style.LengthUnit.for_extent(float(np.ptp(core["x"].values)))
     x, y = core["x"] / unit.metres, core["y"] / unit.metres
     known = Frame.of(depth).to_local(result["known_depths"].values) if "known_depths" in result else np.empty((0, 3))
@@ -76,7 +76,7 @@ def draw(figure: "Figure", result: Result) -> None:
 
 def _arrange(result: Result) -> tuple[Floats, Floats, Floats, float]:
     """The surface's points and depths, the box, and a vertical exaggeration that lets the relief show."""
-    core = _under_stations(result)
+    core = under_stations(result)
     points, depth = surface_points(core), core.model.values
     if len(points) == 1:  # a ribbon, cut short along strike
         half = Frame.of(core.model).axes[1] * np.ptp(core["x"].values) / 20

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geoinv.data.mesh import Frame
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
+from geoinv.data.truth import paired
 from geoinv.views.gravity.core import extremes, is_under_profile
 from geoinv.views.style import correlation_clause, rounded
 
@@ -38,10 +38,7 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
         if is_under_profile(result):
             place = f"{float(cell.x):.0f} m along the profile, " if mesh.shape[2] > 1 else ""
         lines.append((name, f"{rounded(float(cell))} kg/m3 at {place}{rounded(depth, 2)} m below ground"))
-    truth = result.survey.true_model
-    if truth is not None:
-        true = np.nan_to_num(mesh.sample(truth, Frame.of(result.model)))[np.isfinite(result.model.values)]
-        found = result.model.values[np.isfinite(result.model.values)]
+    if pair := paired(result):
         added = f"{rounded(result.survey.dataset.attrs['true_noise'], 2)} mGal of noise was added"
-        lines.append(("Truth", added + correlation_clause(true, found)))
+        lines.append(("Truth", added + correlation_clause(*pair)))
     return lines

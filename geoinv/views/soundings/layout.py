@@ -8,6 +8,7 @@ import xarray as xr
 from geoinv.arrays import Floats
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
+from geoinv.data.truth import seen_cells
 from geoinv.views.style import LengthUnit
 
 
@@ -51,8 +52,7 @@ def seen_model(stored: Survey | Result) -> xr.DataArray | None:
     """The model, with NaN below the depth of investigation."""
     if not isinstance(stored, Result):
         return stored.true_model
-    model = stored.model
-    return model.where((model["top"] < stored["doi"]) | (model["top"] == 0))
+    return stored.model.where(seen_cells(stored))
 
 
 def colour_limits(model: xr.DataArray) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from geoinv.arrays import Floats
 from geoinv.data.layers import layer_edges
 from geoinv.data.result import Result
 from geoinv.views import style
@@ -26,12 +27,13 @@ def draw_model(figure: "Figure", result: Result) -> None:
     if len(model) <= _MOST_PROFILES:
         _profiles(figure, result, model)
     elif (line := layout.as_line(result)) is not None:
-        _section(figure, result, model, line, _colours(seen))
+        _section(figure, result, model, line, log_colours(seen))
     else:
         _slices(figure, result, seen)
 
 
-def _colours(values: xr.DataArray) -> dict[str, Any]:
+def log_colours(values: xr.DataArray) -> dict[str, Any]:
+    """The colours of a resistivity or a conductivity."""
     from matplotlib.colors import LogNorm
 
     return {"cmap": layout.colour_map(values), "norm": LogNorm(*layout.colour_limits(values))}
@@ -52,24 +54,32 @@ def _depth_axis(axes: "Axes", result: Result) -> None:
 def _profiles(figure: "Figure", result: Result, model: xr.DataArray) -> None:
     figure.set_size_inches(7, 6.5)
     axes = figure.subplots()
-    depths = np.repeat(layer_edges(model["top"].values), 2)[1:-1]
-    for name, values, reach in zip(result.survey.station_names, model.values, result["doi"].values, strict=True):
-        steps = np.repeat(values, 2)
-        (curve,) = axes.semilogx(np.where(depths <= reach, steps, np.nan), depths, label=style.literal(name))
-        axes.plot(steps, depths, ":", color=curve.get_color(), alpha=0.6)
-    if (truth := result.survey.true_model) is not None:
-        true_depths = np.repeat(layer_edges(truth["top"].values), 2)[1:-1]
-        axes.plot(np.repeat(layout.for_display(truth).values, 2, axis=1).T, true_depths, color="0.5", linewidth=1)
+    for name, column, reach in zip(result.survey.station_names, model, result["doi"].values, strict=True):
+        values, depths = steps(column)
+        (curve,) = axes.semilogx(np.where(depths <= reach, values, np.nan), depths, label=style.literal(name))
+        axes.plot(values, depths, ":", color=curve.get_color(), alpha=0.6)
+    for column in () if (truth := result.survey.true_model) is None else layout.for_display(truth):
+        axes.plot(*steps(column), color="0.5", linewidth=1)
+    axes.set_title("Dotted below the depth of investigation")
+    label_profile(axes, result, model)
+
+
+def steps(column: xr.DataArray) -> tuple[Floats, Floats]:
+    """The values and the depths of the staircase that draws one station's layers."""
+    return np.repeat(column.values, 2), np.repeat(layer_edges(column["top"].values), 2)[1:-1]
+
+
+def label_profile(axes: "Axes", result: Result, model: xr.DataArray) -> None:
+    """Finish a plot of the property against depth."""
     _depth_axis(axes, result)
-    axes.set(xlabel=style.label(model), title="Dotted below the depth of investigation")
+    axes.set(xlabel=style.label(model))
     style.plain_log_ticks(axes.xaxis)
     axes.grid(alpha=0.3)
     axes.legend()
 
 
-def _section(figure: "Figure", result: Result, model: xr.DataArray, line: layout.Line, colours: dict[str, Any]) -> None:
-    figure.set_size_inches(11, 5.5 if result.kind == "mt" else 4)
-    axes = figure.subplots()
+def section_image(axes: "Axes", result: Result, model: xr.DataArray, line: layout.Line, colours: dict[str, Any]) -> Any:
+    """A model along a line, faded below the result's depth of investigation."""
     order = np.argsort(line.along, kind="stable")
     along, margin = line.along[order], np.ptp(line.along) / (2 * (order.size - 1))
     sides = np.concatenate([[along[0] - margin], (along[1:] + along[:-1]) / 2, [along[-1] + margin]])
@@ -79,9 +89,16 @@ def _section(figure: "Figure", result: Result, model: xr.DataArray, line: layout
     axes.fill_between(np.repeat(sides, 2)[1:-1], reach, edges[-1], color="white", alpha=0.7, linewidth=0)
     axes.set(xlabel=line.label, xlim=sides[[0, -1]], facecolor=style.AIR_COLOUR)
     _depth_axis(axes, result)
+    return image
+
+
+def _section(figure: "Figure", result: Result, model: xr.DataArray, line: layout.Line, colours: dict[str, Any]) -> None:
+    figure.set_size_inches(11, 5.5 if result.kind == "mt" else 4)
+    axes, order = figure.subplots(), np.argsort(line.along, kind="stable")
+    image = section_image(axes, result, model, line, colours)
     if "name" in result and order.size <= _MOST_NAMES:
         names = [style.literal(name) for name in result.survey.station_names[order]]
-        axes.secondary_xaxis("top").set_xticks(along, names, rotation=90, fontsize=8)
+        axes.secondary_xaxis("top").set_xticks(line.along[order], names, rotation=90, fontsize=8)
     _colour_bar(figure, image, model)
 
 
@@ -93,7 +110,7 @@ def _slices(figure: "Figure", result: Result, seen: xr.DataArray) -> None:
     layers = np.unique(np.linspace(0, deepest, 7)[1:].round().astype(int))
     panels = style.map_panels(figure, points, layers.size)
     for axes, layer in zip(panels, layers, strict=True):
-        image = style.dot_map(axes, points, seen.values[:, layer], **_colours(seen[:, layer]))
+        image = style.dot_map(axes, points, seen.values[:, layer], **log_colours(seen[:, layer]))
         axes.set_title(f"Depth {style.rounded(float(seen['depth'][layer]), 2)} m")
         _colour_bar(figure, image, seen)
 

@@ -2,10 +2,8 @@
 
 from collections import Counter
 
-import numpy as np
-
-from geoinv.data.layers import sample_layers
 from geoinv.data.result import Result
+from geoinv.data.truth import paired
 from geoinv.messages import counted
 from geoinv.views.soundings import layout
 from geoinv.views.style import correlation_clause, rounded
@@ -23,9 +21,7 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
         ("Model", f"{span} above the depth of investigation, typically {rounded(float(result['doi'].median()), 2)} m"),
         ("Stations", f"{statuses}; {counted(int(result['outlier'].sum()), 'outlier')} weighted down"),
     ]
-    if (truth := result.survey.true_model) is not None:
-        known = np.isfinite(seen.values)
-        true, found = np.log(sample_layers(truth, seen["depth"].values))[known], np.log(seen.values[known])
+    if pair := paired(result):
         added = f"noise of {rounded(result.survey.dataset.attrs['true_noise'], 2)} {result.noise_unit} was added"
-        lines.append(("Truth", added + correlation_clause(true, found)))
+        lines.append(("Truth", added + correlation_clause(*pair)))
     return lines

@@ -1,0 +1,51 @@
+"""A synthetic survey's true model beside the one that was found."""
+
+import numpy as np
+import xarray as xr
+
+from geoinv.arrays import Floats, Mask
+from geoinv.data.layers import sample_layers
+from geoinv.data.mesh import Frame
+from geoinv.data.result import Result
+
+_ZERO_OUTSIDE = ("density_contrast", "activity")
+
+
+def truth_on_cells(result: Result) -> xr.DataArray | None:
+    """The true model on the result's cells; None if the survey holds none of that property."""
+    truth, model = result.survey.true_model, result.model
+    if truth is None or truth.name != model.name:
+        return None
+    if "depth" in model.dims:
+        values = np.broadcast_to(sample_layers(truth, model["depth"].values), model.shape)
+    else:
+        values = result.mesh.sample(truth, Frame.of(model))
+    return model.copy(data=np.nan_to_num(values) if model.name in _ZERO_OUTSIDE else values).where(model.notnull())
+
+
+def seen_cells(result: Result) -> Mask:
+    """The cells that rays cross, or that lie above the depth of investigation; otherwise all but the air."""
+    seen = result.model.notnull()
+    if "doi" in result:
+        seen &= (result.model["top"] < result["doi"]) | (result.model["top"] == 0)
+    if "coverage" in result:
+        seen &= result["coverage"] > 0
+    return seen.values
+
+
+def paired(result: Result, cells: Mask | None = None) -> tuple[Floats, Floats] | None:
+    """The true and the found values in these cells, by default those that are seen. Of layers, their logarithms."""
+    if (truth := truth_on_cells(result)) is None:
+        return None
+    known = (seen_cells(result) if cells is None else cells) & np.isfinite(truth.values + result.model.values)
+    true, found = truth.values[known], result.model.values[known]
+    return (np.log(true), np.log(found)) if "depth" in truth.dims else (true, found)
+
+
+def relative_error(result: Result, cells: Mask | None = None) -> float | None:
+    """The model's error over that of no model at all: zero for a contrast or an activity, and else the true mean."""
+    if (pair := paired(result, cells)) is None or not pair[0].size:
+        return None
+    true, found = pair
+    size = np.linalg.norm(true if result.model.name in _ZERO_OUTSIDE else true - true.mean())
+    return float(np.linalg.norm(found - true) / size) if size else None

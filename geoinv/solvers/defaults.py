@@ -1,0 +1,141 @@
+"""The default method for each form of problem, and the noise level that it lends to the methods that need one."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geoinv.messages import InputError, Progress, counted, hold_warnings, warn
+from geoinv.solvers import bounds, cooling, lanczos, tikhonov
+from geoinv.solvers.choice import warn_about_target
+from geoinv.solvers.correlation import sign_of_correlation
+from geoinv.solvers.nonlinear import descent, guarded, weight_search
+from geoinv.solvers.problem import (
+    LinearProblem,
+    NonlinearProblem,
+    Request,
+    Solution,
+    SoundingProblem,
+    SoundingSolution,
+)
+from geoinv.solvers.record import counting
+from geoinv.solvers.regularization import FaceWeighted
+from geoinv.solvers.threads import single_threaded_blas
+
+Solver = Callable[[Any, Request, Progress], Solution]
+
+MOST_EXACT_DATA = 2000
+_PILOT_DATA = 1500
+_DOUBTFUL = 1.25
+
+
+def linear(solver: bounds.LinearSolver, problem: LinearProblem, request: Request, progress: Progress) -> Solution:
+    """Tikhonov's model by `solver`, within the bounds, and with an eye on correlated errors."""
+    # Only the separable penalty can be taken through a whole matrix.
+    chosen = lanczos.solve if isinstance(problem.regularization, FaceWeighted) else solver
+    if request.rule == "block-cv" and chosen is not tikhonov.solve:
+        raise InputError("--norm blocky cannot use block cross-validation. Give --rule gcv with --noise-floor.")
+    is_dense = isinstance(problem.matrix, np.ndarray) or chosen is tikhonov.solve
+    run = chosen if problem.bounds is None else partial(bounds.solve_within, chosen)
+    with nullcontext() if is_dense else single_threaded_blas():
+        solution = run(problem, request, progress)
+    trusts_residuals = request.rule in ("gcv", "reml") and not request.noise_floor
+    if problem.positions is None or not trusts_residuals or not (sign := sign_of_correlation(problem, solution)):
+        return solution
+    cause = f"The errors look correlated, as those of gridded or smoothed data are: under {request.rule}, {sign}."
+    if request.is_default and chosen is tikhonov.solve:
+        warn(f"{cause} So block cross-validation chose the weight. The noise may still be too low; see --noise-floor.")
+        return replace(run(problem, replace(request, rule="block-cv"), progress), rule="block-cv")
+    warn(f"{cause} The noise is then too low, and fine detail may be false. Use --rule block-cv, or --noise-floor.")
+    return solution
+
+
+def linear_by_size(problem: LinearProblem, request: Request, progress: Progress) -> Solution:
+    """Exactly for few data, and by Lanczos steps for many."""
+    is_exact = (
+        problem.n_data <= MOST_EXACT_DATA and isinstance(problem.matrix, np.ndarray)
+    ) or request.rule == "block-cv"
+    return linear(tikhonov.solve if is_exact else lanczos.solve, problem, request, progress)
+
+
+def gcv_newton(problem: NonlinearProblem, request: Request, progress: Progress) -> Solution:
+    """Guarded GCV at every step."""
+    return descent.solve_by(partial(guarded.newton, solver=linear_by_size), problem, request, progress)
+
+
+def gcv_cooling(problem: SoundingProblem | NonlinearProblem, request: Request, progress: Progress) -> Solution:
+    """Guarded GCV on settled models. Soundings have a batched and robust form of their own."""
+    if isinstance(problem, SoundingProblem):
+        return cooling.solve(problem, request, progress)
+    if problem.linear.bounds is not None:
+        raise InputError("The method gcv-cooling takes --bounds for soundings only. Use gcv-newton or etr.")
+    method = guarded.cooling if request.rule == "gcv" else weight_search.fixed_weight
+    return with_noise_level(partial(descent.solve_by, method), problem, request, progress)
+
+
+def _estimate(problem: Any, progress: Progress) -> Solution:
+    """The default method's solution, at no cost to the method that asked for it."""
+    with counting(), hold_warnings():
+        if isinstance(problem, LinearProblem):
+            return linear_by_size(problem, Request(is_default=True), progress)
+        if isinstance(problem, SoundingProblem):
+            return cooling.solve(replace(problem, ties=None), Request(), progress)
+        solver = gcv_newton if np.isfinite(problem.longest_step) or problem.linear.bounds else gcv_cooling
+        return solver(problem, Request(is_default=True), progress)
+
+
+def with_noise_level(solve: Solver, problem: Any, request: Request, progress: Progress) -> Solution:
+    """Run a method whose rule may need the noise level.
+
+    That is the request's; or, if the rule was asked for by name, the stated one; or else GCV's. Where GCV
+    was run, its estimate is the solution's, because a fit to a level says nothing about the noise.
+    """
+    if request.rule not in ("discrepancy", "gradient"):
+        solution = solve(problem, request, progress)
+        is_risky = request.checks_noise and not request.is_default and request.rule != "fixed"
+        return _checked(solution, request, _estimate(problem, progress).noise) if is_risky else solution
+    stated = (problem.linear if isinstance(problem, NonlinearProblem) else problem).stated_noise
+    level = request.noise or (None if request.is_default else stated)
+    if level is not None and not request.checks_noise:
+        return solve(problem, replace(request, noise=level), progress)
+    estimate = _estimate(problem, progress)
+    warn_about_target(None if level is None else float(np.median(level)), estimate.noise)
+    if not isinstance(estimate, SoundingSolution):
+        return replace(solve(problem, replace(request, noise=level or estimate.noise), progress), noise=estimate.noise)
+    if outliers := int(estimate.outliers.sum()):
+        warn(
+            f"Left out {counted(outliers, 'outlier')} that the default method found, which would hide the noise level."
+        )
+    levels = np.broadcast_to(estimate.noises if level is None else level, estimate.noises.shape)
+    cleaned = replace(problem, weights=problem.weights * ~estimate.outliers, stated_noise=levels)
+    solution = solve(cleaned, replace(request, noise=float(np.median(levels))), progress)
+    assert isinstance(solution, SoundingSolution)
+    sensitivity = solution.sensitivity * (solution.noises / estimate.noises)[:, None]
+    return replace(
+        solution, noise=estimate.noise, noises=estimate.noises, outliers=estimate.outliers, sensitivity=sensitivity
+    )
+
+
+def _checked(solution: Solution, request: Request, noise: float) -> Solution:
+    """The published rules can fail without a sign, so their noise is held against the default method's."""
+    ratio = solution.noise / noise
+    if 1 / _DOUBTFUL < ratio < _DOUBTFUL:
+        return solution
+    effect = "fits noise" if ratio < 1 else "is smoother than the data allow"
+    warn(f"The {request.rule} rule finds {ratio:.2g} times the default's noise, so this model probably {effect}.")
+    return solution if 0.5 < ratio < 2 else replace(solution, converged=False, reason=f"the model {effect}")
+
+
+def with_pilot_weight(solve: Solver, problem: NonlinearProblem, request: Request, progress: Progress) -> Solution:
+    """Run a method that needs its weight beforehand, with that which GCV finds for a random sample of the data.
+
+    A weight is the noise's variance over the model's, so it does not depend on the number of data.
+    """
+    if request.beta is not None or problem.covariance is not None:
+        return solve(problem, request, progress)
+    rows = np.sort(np.random.default_rng(1).permutation(problem.n_data)[:_PILOT_DATA])
+    pilot = _estimate(problem.on_rows(rows), progress)
+    return replace(solve(problem, replace(request, beta=pilot.beta), progress), noise=pilot.noise)

@@ -1,0 +1,1 @@
+"""Nonlinear methods, each a function of a descent."""

@@ -1,0 +1,115 @@
+"""Soundings as nonlinear problems: each alone, or all as one if they share a weight and a noise level."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from geoinv.arrays import Floats, Integers
+from geoinv.messages import InputError, Progress, hold_warnings, silent, warn
+from geoinv.solvers.penalty import BlockPenalty, block_diagonal
+from geoinv.solvers.problem import (
+    LinearProblem,
+    NonlinearProblem,
+    Request,
+    Solution,
+    SoundingProblem,
+    SoundingSolution,
+)
+from geoinv.solvers.record import weighing
+from geoinv.solvers.threads import at_most_threads, single_threaded_blas
+
+
+def solve_each(
+    solve: Callable[[NonlinearProblem, Request, Progress], Solution],
+    problem: SoundingProblem,
+    request: Request,
+    progress: Progress,
+) -> SoundingSolution:
+    """Run a nonlinear method on the soundings. The discrepancy rule takes each one's level from `stated_noise`."""
+    if problem.ties is not None:
+        raise InputError("--lateral needs the method gcv-cooling.")
+    everyone = np.arange(len(problem.data))
+    groups = [everyone] if problem.pooled else list(everyone[:, None])
+    solutions = []
+    with single_threaded_blas(), at_most_threads(groups[0].size // 4), hold_warnings() as held:
+        for done, which in enumerate(groups):
+            progress("Inverting the soundings", done / len(groups))
+            noise = None if problem.stated_noise is None else float(np.median(problem.stated_noise[which]))
+            with weighing(which.size):
+                own = replace(request, noise=noise if request.noise else None)
+                solutions.append(solve(_joined(problem, which), own, progress if problem.pooled else silent))
+    progress("Inverting the soundings", 1.0)
+    for message, times in Counter(held).most_common(3):
+        warn(message if len(groups) == 1 else f"For {times:,} of {len(groups):,} soundings: {message}")
+    return gathered(problem, solutions)
+
+
+def _joined(problem: SoundingProblem, which: Integers) -> NonlinearProblem:
+    layers = problem.reference.shape[1]
+
+    @lru_cache(maxsize=1)  # the kernels give the Jacobian with the data, and it is mostly asked for next
+    def evaluate(model: bytes) -> tuple[Floats, Floats]:
+        predicted, jacobians = problem.evaluate(np.frombuffer(model).reshape(-1, layers).copy(), which)
+        return predicted.ravel(), jacobians[0] if which.size == 1 else block_diagonal(np.ascontiguousarray(jacobians))
+
+    weights = problem.weights[which].ravel()
+    linear = LinearProblem(
+        matrix=None,
+        data=problem.data[which].ravel(),
+        relative_errors=np.divide(1, weights, out=np.full_like(weights, np.inf), where=weights > 0),
+        regularization=BlockPenalty(np.broadcast_to(problem.penalty, (len(problem.data), layers, layers))[which]),
+        reference=problem.reference[which].ravel(),
+        bounds=problem.bounds if np.isfinite(problem.bounds).any() else None,
+    )
+    return NonlinearProblem(
+        lambda model, _: evaluate(model.tobytes())[0], lambda model, _: evaluate(model.tobytes())[1], linear
+    )
+
+
+def gathered(problem: SoundingProblem, solutions: list[Solution]) -> SoundingSolution:
+    """One record from those of each sounding, or from that of them all."""
+    total = len(problem.data)
+
+    def each(values: list[float | None]) -> Floats:
+        return np.repeat(np.array(values, dtype=float), total // len(solutions))
+
+    model = np.concatenate([solution.model for solution in solutions]).reshape(total, -1)
+    betas, noises = each([solution.beta for solution in solutions]), each([solution.noise for solution in solutions])
+    noises, converged = np.maximum(noises, 1e-100), each([solution.converged for solution in solutions]) > 0
+    freedoms = [solution.degrees_of_freedom for solution in solutions]
+    bounds = [solution.error_bound for solution in solutions if solution.error_bound is not None]
+    is_mostly_converged = bool(converged.mean() >= 0.5)
+    reasons = Counter(solution.reason for solution in solutions if solution.converged == is_mostly_converged)
+    reason, times = reasons.most_common(1)[0]
+    jacobians = problem.evaluate(model, np.arange(total))[1]
+    return SoundingSolution(
+        model=model,
+        predicted=np.concatenate([solution.predicted for solution in solutions]).reshape(total, -1),
+        beta=float(np.nanmedian(betas)) if np.isfinite(betas).any() else None,
+        noise=float(np.median(noises)),
+        degrees_of_freedom=None if None in freedoms else sum(freedom or 0 for freedom in freedoms),
+        converged=is_mostly_converged,
+        reason=f"{reason}, for {times * total // len(solutions):,} of {total:,} soundings",
+        iterations=int(np.median([solution.iterations for solution in solutions])),
+        history=_side_by_side([solution.history for solution in solutions]),
+        error_bound=float(np.median(bounds)) if bounds else None,
+        betas=betas,
+        noises=noises,
+        each_converged=converged,
+        outliers=np.zeros(problem.data.shape, dtype=bool),
+        sensitivity=np.abs(np.nan_to_num(jacobians) * problem.weights[:, :, None]).sum(axis=1) / noises[:, None],
+    )
+
+
+def _side_by_side(histories: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """A row for each run, padded with NaN."""
+    longest = max(history["misfit"].size for history in histories)
+    names = dict.fromkeys(name for history in histories for name in history)
+    rows = {name: np.full((len(histories), longest), np.nan) for name in names}
+    for number, history in enumerate(histories):
+        for name, values in history.items():
+            rows[name][number, : values.size] = values
+    return rows
