@@ -71,6 +71,8 @@ def as_penalty(given: Any, size: int, shape: tuple[int, ...] | None) -> Penalty:
     """The penalty of a matrix W, or smallness."""
     if shape is not None and np.prod(shape) != size:
         raise InputError(f"The shape {shape} does not hold the {size:,} unknowns.")
+    if isinstance(given, Penalty):  # already factorized
+        return given
     if given is None:
         return Smallness(size, shape)
     matrix = as_matrix("The penalty", given, None, size)

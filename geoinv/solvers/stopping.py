@@ -1,6 +1,7 @@
 """Rules that choose one of a sequence of ever closer fits (Haber, 1997, sections 4.5 to 4.7)."""
 
 import numpy as np
+import scipy.special
 
 from geoinv.arrays import Floats
 from geoinv.messages import warn
@@ -12,11 +13,27 @@ OUT_OF_REACH = "no model that the method reached fits as closely as the noise le
 
 _BLUNTEST = 7 * np.pi / 8
 _MOST_POINTS = 300
+_BY_CHANCE = 1e-3
 
 
 def least_gcv(misfits: Floats, freedoms: Floats, n_data: int, guard: float = 1.0) -> int:
     """Where misfit / (N - guard * freedom)^2 is least."""
     return int(np.argmin(guarded_gcv(misfits, freedoms, n_data, guard)))
+
+
+def first_minimum(misfits: Floats, freedoms: Floats, n_data: int, margin: float = 1.0) -> int:
+    """The first dip of the published GCV score, or a later one that is under `margin` times it and no accident.
+
+    The score often dips again where almost every datum is fitted, by chance. An F-test tells that from signal.
+    """
+    scores = guarded_gcv(misfits, freedoms, n_data, 1.0)
+    best, *later = np.flatnonzero(np.append(scores[1:] >= scores[:-1], True))
+    for dip in later:
+        if scores[dip] < margin * scores[best]:
+            spent, left = max(freedoms[dip] - freedoms[best], 1), n_data - freedoms[dip]
+            needed = scipy.special.fdtri(spent, left, 1 - _BY_CHANCE) * misfits[dip] / left
+            best = dip if (misfits[best] - misfits[dip]) / spent > needed else best
+    return int(best)
 
 
 def corner(misfits: Floats, norms: Floats) -> int | None:

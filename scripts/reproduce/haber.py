@@ -14,10 +14,13 @@ from tables import Rows, beside, main
 
 import geoinv
 from geoinv.arrays import Floats
+from geoinv.solvers.penalty import MatrixPenalty
 
 _FAULT_RULES = ("tikhonov-svd:gcv", "cgls:gcv", "tikhonov-svd:lcurve", "cgls:lcurve", "tikhonov-svd:lcurve-slope")
+_FAULT_RULES += ("cgls:trace-gcv",)
 _NAMES = ("cgls:gcv", "cgls:lcurve", "lsqr:gcv", "gradient-subspace:gcv", "multilevel-tsvd:gcv")
-_NAMES += ("hybrid-lsqr:gcv", "iterated-krylov:gcv", "iterated-gradient:gcv", "cgls:trace-gcv")
+_NAMES += ("hybrid-lsqr:gcv", "iterated-krylov:gcv", "iterated-gradient:gcv")
+_NAMES += ("cgls:trace-gcv", "hybrid-lsqr:trace-gcv", "iterated-krylov:trace-gcv")
 _STRATEGIES = ("gcv-cgls", "gcv-hybrid", "gcv-full", "cooling", "occam", "chord", "shamanskii", "broyden")
 
 # The thesis's misfit norms, by method, in the order of `_NAMES`; then the noise norm. Then its flops, over CGLS's.
@@ -86,10 +89,19 @@ def fault(draws: int = 20) -> Rows:
         ("6.3", "correlated"): {0.2: (12, 13, 13, 13, 21), 0.05: (23, 21, 49, 31, 51), 0.01: (10, 11, 13, 10, 19)},
         ("6.4", "correlated and white"): {0.1: (11, 10, 17, 11, 14.1), 0.05: (50, 47, 53, 52, 64.4)},
     }
-    yield "Table", "Noise", "GCV, full", "GCV, CGLS", "L-curve, full", "L-curve, CGLS", "L-curve slope"
+    yield (
+        "Table",
+        "Noise",
+        "GCV, full",
+        "GCV, CGLS",
+        "L-curve, full",
+        "L-curve, CGLS",
+        "L-curve slope",
+        "`trace-gcv`, CGLS",
+    )
     for (table, kind), levels in published.items():
         for level, (*misfits, noise) in levels.items():
-            theirs = [*(misfit / noise for misfit in misfits), None]
+            theirs = [*(misfit / noise for misfit in misfits), None, None]
             yield table, f"{100 * level:g} % {kind}", *map(beside, fault_ratios(kind, level, draws), theirs)
 
 
@@ -104,6 +116,7 @@ def linear_ratios(problem: Linear, clean: Floats, name: str, level: float, draws
 def _by_method(
     problem: Linear, clean: Floats, published: dict[Any, Any], draws: int, names: Iterable[str] = _NAMES
 ) -> Rows:
+    problem = problem._replace(penalty=MatrixPenalty(problem.penalty, problem.shape))  # factorized once
     levels, first = [level for level in published if level != "cost"], None
     yield "Method", *(f"{100 * level:g} % noise" for level in levels), "Cost over CGLS"
     for number, name in enumerate(names):

@@ -19,7 +19,12 @@ from geoinv.solvers.standard_form import StandardForm
 def tikhonov(form: StandardForm, request: Request, progress: Progress) -> Answer:
     """The exact minimizer, with GCV as published."""
     spectrum = replace(form.spectrum(), guard=GUARD if request.rule == "trace-gcv" else 1.0)
-    answer = damp(form.decomposition, form.data, spectrum, form.target(request), request)
+    searched = spectrum
+    if request.rule == "gcv":
+        betas = spectrum.betas()
+        dip = stopping.first_minimum(spectrum.misfit(betas), spectrum.degrees_of_freedom(betas), spectrum.n_data)
+        searched = replace(spectrum, resolution=betas[min(dip + 2, betas.size - 1)] / spectrum.eigenvalues.max())
+    answer = damp(form.decomposition, form.data, searched, form.target(request), request)
     return replace(answer, curve=curve(spectrum))
 
 

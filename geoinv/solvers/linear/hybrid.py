@@ -22,6 +22,7 @@ from geoinv.solvers.spectrum import GUARD
 from geoinv.solvers.standard_form import StandardForm
 
 _BEYOND = 1.2  # times the steps at which LSQR alone would stop
+_MOST_BY_GCV = 250  # with an orthogonal basis, the published score may fall until every datum is fitted
 _KRYLOV_VECTORS, _GRADIENTS = 8, 16
 
 
@@ -30,17 +31,18 @@ def hybrid_lsqr(form: StandardForm, request: Request, progress: Progress) -> Ans
 
     The published GCV counts only the k + 1 dimensions of the projected data: equation 5.18.
     """
-    process, steps = GolubKahan(form, form.data), []
+    process, steps, is_endless = GolubKahan(form, form.data), [], False
     if request.vectors:
         process.extend_to(request.vectors)
     elif request.beta:
         _converge(process, request.beta)
     else:
-        stop = replace(request, rule=request.rule.removesuffix("-slope"))
+        most = _MOST_BY_GCV if request.rule == "gcv" else None
+        stop = replace(request, rule=request.rule.removesuffix("-slope"), iterations=most)
         with hold_warnings():
             alone = follow_krylov(krylov.lsqr(process), form, stop, progress)
         process.extend_to(math.ceil(_BEYOND * alone.iterations) + 1)
-        steps = alone.steps
+        steps, is_endless = alone.steps, alone.iterations == most
     if not process.diagonal:
         return Answer(np.zeros(form.size), 0, True, "no model explains any part of the data")
     size, parts = len(process.diagonal), process.decomposition()
@@ -48,7 +50,8 @@ def hybrid_lsqr(form: StandardForm, request: Request, progress: Progress) -> Ans
     spectrum = parts.spectrum(form.data, dimensions, form.n_unknowns)
     if request.rule not in ("gcv", "discrepancy"):
         spectrum = replace(spectrum, density=Density(form).at(size), guard=GUARD)
-    return replace(damp(parts, form.data, spectrum, form.target(request), request), steps=steps, iterations=size)
+    answer = replace(damp(parts, form.data, spectrum, form.target(request), request), steps=steps, iterations=size)
+    return replace(answer, converged=False, reason=alone.reason) if is_endless else answer
 
 
 def _converge(process: GolubKahan, beta: float) -> None:

@@ -15,13 +15,14 @@ from geoinv.solvers.standard_form import StandardForm
 
 MOST_STEPS = 1000
 _MANY_SOUNDINGS = 40  # their singular values lie in clusters, between which the score creeps up
+_CLEAR_FALL = 0.75  # steps that only fit noise lower the published score too, but slowly
 _PATIENCE = 4  # as orthogonality is lost a step may gain nothing, which is not yet the minimum
 
 
 def follow_krylov(iterates: Iterable[Iterate], form: StandardForm, request: Request, progress: Progress) -> Answer:
     """The published GCV stops at its first minimum. The true trace serves 'trace-gcv', and ends the L-curve."""
     if request.rule not in ("trace-gcv", "lcurve"):
-        return follow(iterates, form, request, progress)
+        return follow(iterates, form, request, progress, _PATIENCE, ends_at_first=request.rule == "gcv")
     return follow(with_true_freedom(iterates, form), form, request, progress, _PATIENCE, GUARD)
 
 
@@ -32,12 +33,13 @@ def follow(
     progress: Progress,
     patience: int = 1,
     guard: float = 1.0,
+    ends_at_first: bool = False,
 ) -> Answer:
     """The iterate that the rule chooses. GCV's search ends after `patience` steps without a lower score."""
     target, most = form.target(request), request.iterations or MOST_STEPS
     kept = {0: Iterate(np.zeros(form.size), form.data, 0)}
     misfits, norms, freedoms, betas = [float(form.data @ form.data)], [0.0], [0.0], [kept[0].beta]
-    steps, cut_short = 0, False
+    steps, best, cut_short = 0, 0, False
     for steps, iterate in enumerate(iterates if misfits[0] > target else (), 1):
         progress("Iterating", 1 - 0.97**steps)
         kept[steps] = iterate
@@ -46,6 +48,8 @@ def follow(
         freedoms.append(iterate.freedom)
         betas.append(iterate.beta)
         best = stopping.least_gcv(np.array(misfits), np.array(freedoms), form.n_data, guard)
+        if ends_at_first:
+            best = stopping.first_minimum(np.array(misfits), np.array(freedoms), form.n_data, _CLEAR_FALL)
         if request.rule != "lcurve":
             kept = {number: kept[number] for number in (best, steps - 1, steps)}
         enough = stopping.past_the_corner(best) if request.rule == "lcurve" else best + patience
@@ -58,8 +62,9 @@ def follow(
         if steps >= most:
             cut_short = request.rule != "fixed"
             break
+    fits = np.array([misfits, norms, freedoms])[:, : best + 1 if ends_at_first else None]
     number, converged, reason = stopping.pick(
-        np.array(misfits), np.array(norms), np.array(freedoms), form.n_data, target * (1 + 1e-6), request, guard
+        fits[0], fits[1], fits[2], form.n_data, target * (1 + 1e-6), request, guard
     )
     if cut_short and number == steps:
         converged, reason = False, f"the {request.rule} rule was not yet met after {steps:,} steps"

@@ -164,7 +164,7 @@ def iterate(descent: Descent, request: Request, find: Finder, removal: str, is_n
             step = step - unseen if removal == "alpha" else step
             trial, alpha, is_short = _line_search(descent, step, weight, reach / 10, request.step == "exact")
             # A full step that is short ends a published run. Otherwise the projection may still have work to do.
-            is_short &= alpha < 1 or request.is_published
+            is_short &= request.is_published if alpha == 1 else removal != "all"
             beta = {"alpha": alpha, "all": 1.0}.get(removal, 0.0)
             if is_relaxed:
                 trial, beta = relaxation.apply(descent, trial, unseen), relaxation.share
@@ -174,7 +174,7 @@ def iterate(descent: Descent, request: Request, find: Finder, removal: str, is_n
         if first and descent.departure > _DIVERGED * first:
             raise Halt("the models grow without limit")
         is_idle = number > 2 and tolerance == _NOISY_TOLERANCE and _is_idle(descent)
-        if length <= max(tolerance * descent.departure, reach) or (is_short and removal != "all") or is_idle:
+        if length <= max(tolerance * descent.departure, reach) or is_short or is_idle:
             return _stopped(descent, request, find, is_noisy, unit)
     return Outcome(False, f"the model was still moving after {most} iterations", freedom=freedom)
 
