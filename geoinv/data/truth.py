@@ -5,7 +5,7 @@ import xarray as xr
 
 from geoinv.arrays import Floats, Mask
 from geoinv.data.layers import sample_layers
-from geoinv.data.mesh import Frame
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result
 
 _ZERO_OUTSIDE = ("density_contrast", "activity")
@@ -19,8 +19,17 @@ def truth_on_cells(result: Result) -> xr.DataArray | None:
     if "depth" in model.dims:
         values = np.broadcast_to(sample_layers(truth, model["depth"].values), model.shape)
     else:
-        values = result.mesh.sample(truth, Frame.of(model))
+        values = (
+            Mesh.of(model if "z" in model.dims else _as_layer(model))
+            .sample(truth, Frame.of(model))
+            .reshape(model.shape)
+        )
     return model.copy(data=np.nan_to_num(values) if model.name in _ZERO_OUTSIDE else values).where(model.notnull())
+
+
+def _as_layer(surface: xr.DataArray) -> xr.DataArray:
+    """An interface's depths in one layer of cells, as its true model holds them."""
+    return surface.expand_dims(z=[-0.5]).assign_coords(dz=("z", [1.0]))
 
 
 def seen_cells(result: Result) -> Mask:

@@ -69,7 +69,7 @@ class Decomposition:
         return Spectrum(
             eigenvalues,
             np.append(components, beyond),
-            resolution=max(self.resolution, 1e-3 * eigenvalues[-2] / eigenvalues[0]),
+            resolution=max(self.resolution, (1e-9 if rest else 1e-3) * eigenvalues[-2] / eigenvalues[0]),
             density=(eigenvalues, np.append(np.ones(self.values.size), rest)),
             guard=1.0,
             n_unknowns=n_unknowns,

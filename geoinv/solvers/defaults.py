@@ -23,6 +23,7 @@ from geoinv.solvers.problem import (
 )
 from geoinv.solvers.record import counting
 from geoinv.solvers.regularization import FaceWeighted
+from geoinv.solvers.stopping import NO_SIGNAL
 from geoinv.solvers.threads import single_threaded_blas
 
 Solver = Callable[[Any, Request, Progress], Solution]
@@ -104,7 +105,12 @@ def with_noise_level(solve: Solver, problem: Any, request: Request, progress: Pr
     estimate = _estimate(problem, progress)
     warn_about_target(None if level is None else float(np.median(level)), estimate.noise)
     if not isinstance(estimate, SoundingSolution):
-        return replace(solve(problem, replace(request, noise=level or estimate.noise), progress), noise=estimate.noise)
+        solution = solve(problem, replace(request, noise=level or estimate.noise), progress)
+        if level is None and not estimate.converged:
+            warn(f"That level may be too high, because GCV's own run stopped short: {estimate.reason}.")
+            if solution.reason == NO_SIGNAL:
+                solution = replace(solution, converged=False, reason=estimate.reason)
+        return replace(solution, noise=estimate.noise)
     if outliers := int(estimate.outliers.sum()):
         warn(
             f"Left out {counted(outliers, 'outlier')} that the default method found, which would hide the noise level."

@@ -79,6 +79,8 @@ class _Chains:
     def multipliers(self, beta: float) -> Floats:
         """(K + beta I)^-1 times the first starting row."""
         nodes, vectors = self.quadrature(0)
+        if nodes.max() <= self._rounding * np.max(self.diagonal):  # no model explains any part of the data
+            return 0 * self._current[0]
         return self.norms[0] * np.einsum("i,ij->j", vectors @ (vectors[0] / (nodes + beta)), self._basis[: nodes.size])
 
 

@@ -104,10 +104,14 @@ class StandardForm:
         count(products=counts.products)
         return largest
 
-    def check_something_is_seen(self) -> None:
-        """Refuse an operator that is zero."""
-        if not self.adjoint(np.random.default_rng(0).standard_normal(self.data.size)).any():
+    def sees_the_data(self) -> bool:
+        """Whether any model explains more of the data than rounding does. An operator that is zero is refused."""
+        probe = np.random.default_rng(0).standard_normal(self.data.size) * np.sqrt(np.mean(self.data**2))
+        with counting():
+            typical, actual = np.linalg.norm(self.adjoint(np.array([probe, self.data])), axis=1)
+        if not typical:
             raise InputError("No datum depends on any cell of the mesh.")
+        return bool(actual > 1e-12 * typical)
 
     def spectrum(self, data: Floats | None = None) -> Spectrum:
         """What the rules need, for the problem's data or for others."""

@@ -48,8 +48,8 @@ def _cut(result: Result) -> tuple[Cut, str]:
     if result.kind == "gravity":
         trimmed = core.core_model(result)
         inner = model if trimmed is None or model.sizes["x"] == 1 else trimmed
-        north = core.extremes(inner)[0].y
-        caption = f"Section at northing {float(north):.0f} m, through the strongest cell" * (model.sizes["y"] > 1)
+        north = float(core.extremes(inner)[0].y)
+        caption = f"Section at northing {north:.0f} m, through the strongest cell" * (model.sizes["y"] > 1)
         return lambda each: each.sel(x=inner.x, z=inner.z).sel(y=north, method="nearest").squeeze(), caption
     if result.kind == "spect":
         level = int(model.max(("x", "y")).argmax("z"))  # type: ignore[arg-type]

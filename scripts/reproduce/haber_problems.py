@@ -94,7 +94,7 @@ def volume(fineness: float = 1.0) -> Linear:
     """Section 6.1.4: 982 scattered stations over 40 x 40 x 20 prisms."""
     across = np.linspace(0, 2000, round(40 * fineness) + 1)
     mesh = geoinv.Mesh(across, across, np.linspace(-1000, 0, round(20 * fineness) + 1))
-    stations = np.random.default_rng(0).uniform([100, 100, 1], [1900, 1900, 1], (round(982 * fineness), 3))
+    stations = np.random.default_rng(0).uniform([100, 100, 1], [1900, 1900, 1], (982, 3))
     z, y, x = np.meshgrid(*mesh.centres[::-1], indexing="ij")
     truth = 500 * _bump((x - 700) / 200, (y - 800) / 250, (z + 250) / 120)
     truth += 400 * _bump((x - 1350) / 220, (y - 1250) / 180, (z + 350) / 150)

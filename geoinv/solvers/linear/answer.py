@@ -34,8 +34,10 @@ def solve_by(method: LinearMethod, problem: LinearProblem, request: Request, pro
     """Run a method on the problem's standard form. It knows no bounds, so its model is cut off at them."""
     form = StandardForm(problem)
     form.weighted.check_something_is_left()
-    form.check_something_is_seen()
-    answer = method(form, request, progress)
+    if form.sees_the_data():
+        answer = method(form, request, progress)
+    else:
+        answer = Answer(np.zeros(form.size), 0, True, "no model explains any part of the data")
     model = form.model(answer.coordinates)
     predicted, coefficients = form.weighted.fit(model)
     misfit = np.sum(((problem.data - predicted) / problem.relative_errors) ** 2)

@@ -48,8 +48,7 @@ def each_step(descent: Descent, request: Request, inner: LinearMethod) -> Outcom
         if _has_settled(descent, trial, answer):
             for message in held:
                 warn(message)
-            if trial is None:
-                _check_stop(descent, form, answer)
+            _check_stop(descent, form, answer)
             return Outcome(answer.converged, "the model has settled", answer.beta, answer.freedom)
     return Outcome(False, "the model and its weight were still changing at the last step", answer.beta, answer.freedom)
 
@@ -101,7 +100,11 @@ def _toward(descent: Descent, form: StandardForm, answer: Answer) -> Point | Non
 
 def _has_settled(descent: Descent, trial: Point | None, answer: Answer) -> bool:
     """Take the step, if there is one, and say whether it was the last."""
-    return trial is None or descent.accept(trial, beta=answer.beta) <= _SETTLED * descent.departure
+    if trial is None:
+        return True
+    beta, last = answer.beta or 0.0, descent.steps[-1].get("beta") or 0.0
+    is_flat = abs(beta - last) <= 0.1 * beta and trial.objective(beta) > (1 - _SETTLED) * descent.point.objective(beta)
+    return descent.accept(trial, beta=answer.beta) <= _SETTLED * descent.departure or is_flat
 
 
 def _check_stop(descent: Descent, form: StandardForm, answer: Answer) -> None:

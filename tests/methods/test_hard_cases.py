@@ -1,0 +1,109 @@
+"""Every method ends in a right answer or a named reason."""
+
+import numpy as np
+import pytest
+
+import geoinv
+from geoinv import InputError
+from geoinv.api.requests import suitable
+from geoinv.solvers.methods import METHODS
+
+LINEAR, NONLINEAR = suitable(["matrix"]), suitable(["function"])
+RNG = np.random.default_rng(0)
+TALL = RNG.standard_normal((80, 5))
+DEFICIENT = RNG.standard_normal((60, 3)) @ RNG.standard_normal((3, 20))
+NOISE = 0.01 * RNG.standard_normal(80)
+
+
+def right_or_named(solution, expected, tolerance):
+    assert solution.reason and np.isfinite(solution.model).all()
+    if solution.converged:
+        assert np.linalg.norm(solution.model - expected) <= tolerance * np.linalg.norm(expected)
+    else:
+        assert solution.warnings
+    return solution.converged
+
+
+@pytest.mark.parametrize("method", LINEAR + NONLINEAR)
+@pytest.mark.parametrize("noise", [None, 0.1])
+def test_zero_data(method, noise):
+    if noise and "discrepancy" not in METHODS[method].rules:
+        noise = None
+    solution = geoinv.solve(DEFICIENT, np.zeros(60), method=method, noise=noise)
+    assert solution.converged and not solution.model.any() and solution.misfit == 0
+
+
+@pytest.mark.parametrize("method", LINEAR + NONLINEAR)
+def test_a_rank_deficient_matrix(method):
+    data = DEFICIENT @ np.ones(20) + NOISE[:60]
+    converged = right_or_named(geoinv.solve(DEFICIENT, data, method=method), np.linalg.pinv(DEFICIENT) @ data, 0.01)
+    assert converged or method in NONLINEAR
+
+
+@pytest.mark.parametrize("method", LINEAR + NONLINEAR)
+def test_more_data_than_unknowns(method):
+    data = TALL @ np.arange(5.0) + NOISE
+    assert right_or_named(geoinv.solve(TALL, data, method=method), np.linalg.lstsq(TALL, data)[0], 0.01)
+
+
+@pytest.mark.parametrize("method", ["lanczos", "cgls", "lsqr", "hybrid-lsqr", "iterated-krylov", "gk-mngn2"])
+@pytest.mark.parametrize("has_residual", [False, True], ids=["in the data space", "in the model space"])
+def test_krylov_breakdown_at_the_first_step(method, has_residual):
+    left, values, right = np.linalg.svd(DEFICIENT)
+    data = values[1] * left[:, 1] + has_residual * 0.01 * left[:, 10]
+    assert right_or_named(geoinv.solve(DEFICIENT, data, method=method), right[1], 1e-3)
+
+
+@pytest.mark.parametrize("method", LINEAR)
+def test_data_that_no_model_explains(method):
+    solution = geoinv.solve(DEFICIENT, np.linalg.svd(DEFICIENT)[0][:, 10], method=method)
+    assert np.abs(solution.model).max() < 1e-10 and solution.reason
+
+
+@pytest.mark.parametrize("method", NONLINEAR)
+def test_a_forward_model_that_fails_on_the_way_or_everywhere(method):
+    matrix = np.abs(TALL)
+    data, settings = matrix @ np.log(np.full(5, 0.2)) + NOISE, {"method": method, "reference": np.ones(5)}
+    # The first Gauss-Newton step goes negative.
+    solution = geoinv.solve(lambda x: matrix @ np.log(x), data, jacobian=lambda x: matrix / x, **settings)
+    right_or_named(solution, np.full(5, 0.2), 0.02)
+    with pytest.raises(InputError, match="NaN or infinity at the starting model"):
+        geoinv.solve(lambda x: np.full(80, np.nan), data, **settings)
+    walled = geoinv.solve(
+        lambda x: matrix @ np.log(x) if (x == 1).all() else np.nan * data,
+        data,
+        jacobian=lambda x: matrix / x,
+        **settings,
+    )
+    assert not walled.converged and walled.warnings
+    broken = geoinv.solve(lambda x: matrix @ x, data, jacobian=lambda x: matrix * np.nan, **settings)
+    assert not broken.converged and "Jacobian holds NaN" in broken.reason
+
+
+def test_a_halt_away_from_a_solution_has_not_converged():
+    solution = geoinv.solve(lambda x: [x @ x + 1], [0], jacobian=lambda x: 2 * x[None], start=[1, 2], method="mngn2")
+    assert not solution.converged and solution.misfit >= 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"data": np.ones(3)}, "matrix of 3 rows"),
+        ({"data": NOISE * np.nan}, "value 0 is not"),
+        ({"data": NOISE * 1j}, "Stack the real"),
+        ({"operator": 0 * TALL}, "No datum depends"),
+        ({"operator": TALL - TALL.mean(axis=1, keepdims=True), "penalty": geoinv.differences(5)}, "null spaces"),
+        ({"method": "fbp"}, "does not suit a matrix. Choose from: tikhonov"),
+        ({"method": "cgls", "rule": "reml"}, "no reml rule. Choose from: trace-gcv"),
+        ({"method": "cgls", "beta": 1}, "--beta does not apply to the method cgls"),
+        ({"method": "tsvd", "truncation": 2, "noise": 1}, "nothing to choose"),
+        ({"method": "tsvd", "bounds": (0, 1)}, "These keep bounds: tikhonov"),
+        ({"method": "rtr", "penalty": geoinv.differences(5)}, "no null space"),
+        ({"method": "rtr", "q": 2}, "below 1"),
+        ({"operator": np.exp}, "number of unknowns"),
+        ({"operator": np.exp, "start": np.ones(5)}, "must return 80 real values"),
+    ],
+)
+def test_what_makes_no_sense_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        geoinv.solve(**{"operator": TALL, "data": TALL[:, 0] + NOISE} | arguments)
