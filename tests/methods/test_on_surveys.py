@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import synthetic
 
 import geoinv
 from geoinv.api.catalogue import catalogue
@@ -13,67 +14,28 @@ from geoinv.api.inversion import Run
 from geoinv.api.requests import checked_request
 from geoinv.data import truth
 from geoinv.messages import silent
-from geoinv.physics.fdem.coils import Coils
 from geoinv.solvers import methods
 from geoinv.solvers.problem import SoundingProblem
-
-
-def interface():
-    """A basin and a swell of 10 m about a depth of 40 m, from thin vertical rods."""
-    rng, grid = np.random.default_rng(0), geoinv.Mesh(*[np.linspace(-100, 500, 121)] * 2, [-1, 0])
-    x, y = np.meshgrid(*grid.centres[:2])
-    depth = (
-        40
-        + 10 * np.exp(-((x - 130) ** 2 + (y - 250) ** 2) / 6000)
-        - 10 * np.exp(-((x - 280) ** 2 + (y - 140) ** 2) / 6000)
-    )
-    east, north = rng.uniform(0, 400, (2, 200))
-    square = (east[:, None] - x.ravel()) ** 2 + (north[:, None] - y.ravel()) ** 2
-    clean = 6.6743e-6 * 500 * 25 * ((square + depth.ravel() ** 2) ** -0.5 - (square + 1600) ** -0.5).sum(axis=1)
-    survey = geoinv.Survey.from_arrays(
-        "gravity", easting=east, northing=north, upward=0, gravity=clean + rng.normal(0, 0.003, 200)
-    )
-    return (
-        survey,
-        {"model": "interface", "contrast": 500, "reference_depth": 40, "cell_size": 40},
-        0.003,
-        grid.model("interface_depth", depth[None]),
-    )
 
 
 def one_slice():
     whole = geoinv.synth("spect", stations=32, noise=0.1)
     counts = whole.observed.values[:, 5:6].reshape(32, 1, 32, 2).sum(axis=3)
     survey = geoinv.Survey.from_arrays("spect", counts=counts, angle=whole["angle"], bin_size=0.01, row_size=0.005)
-    return survey, {}, np.sqrt(np.median(counts[counts > 0])), whole.true_model.isel(z=[6])
-
-
-def at_several_heights():
-    """Three soundings of a smooth conductor, weak enough for McNeill's model."""
-    geometry = {"orientation": np.repeat(["hcp", "vcp"], 10), "height": np.tile(np.linspace(0.1, 1, 10), 2)}
-    blank = geoinv.Survey.from_arrays(
-        "fdem", easting=[0, 1, 2], northing=0, spacing=1, frequency=1e3, apparent_conductivity=0, **geometry
-    )
-    tops = np.arange(200) * 0.02
-    profile = 1e-3 * (0.3 + np.exp(-((tops - 0.5) ** 2) / 0.3))
-    clean = Coils(blank).mcneill(np.diff(tops))(np.log(profile)[None])[0]
-    noisy = clean * (1 + 1e-3 * np.random.default_rng(0).standard_normal((3, 20)))
-    return (
-        blank.with_data(apparent_conductivity=noisy),
-        {},
-        np.median(clean),
-        geoinv.layered_model("conductivity", tops[1:], np.tile(profile, (3, 1))),
-    )
+    return survey.with_true_model(whole.true_model.isel(z=[6]), np.sqrt(np.median(counts[counts > 0])))
 
 
 @cache
 def case(family):
-    """A survey, its settings, its noise and its true model."""
-    if family in (made := {"interface": interface, "spect": one_slice, "heights": at_several_heights}):
-        survey, settings, noise, model = made[family]()
-        return survey.with_true_model(model, noise), settings, noise
-    survey = geoinv.synth(family, stations={"gravity": 150, "crosshole": 400, "mt": 1, "fdem": 16}[family], seed=3)
-    return survey, {"gravity": {"cell_size": 200}}.get(family, {}), survey.info()["true_noise"]
+    """A survey with its true model, its settings, and its noise."""
+    if family == "interface":
+        survey, settings = synthetic.interface(200), {**synthetic.INTERFACE, "cell_size": 1000}
+    elif family in ("spect", "heights"):
+        survey, settings = one_slice() if family == "spect" else synthetic.at_several_heights(), {}
+    else:
+        survey = geoinv.synth(family, stations={"gravity": 150, "crosshole": 400, "mt": 1, "fdem": 16}[family], seed=3)
+        settings = {"cell_size": 200} if family == "gravity" else {}
+    return survey, settings, survey.info()["true_noise"]
 
 
 # The least correlation with the truth. Smooth models of sharp bodies, seen from afar, cannot come much nearer.

@@ -1,0 +1,43 @@
+"""Synthetic surveys of kinds that `geoinv synth` does not make."""
+
+import numpy as np
+
+import geoinv
+from geoinv.kernels.relief import surface_potential
+from geoinv.physics.fdem.coils import Coils
+from geoinv.physics.gravity.operator import MGAL
+
+INTERFACE = {"model": "interface", "contrast": 400, "reference_depth": 1000}
+
+
+def interface(stations: int, seed: int = 0) -> geoinv.Survey:
+    """A basin and a swell of 300 m about a depth of 1 km, under a square of 10 km, with a noise of 0.05 mGal."""
+    rng, edges = np.random.default_rng(seed), np.linspace(-2000, 12000, 101)
+    grid = geoinv.Mesh(edges, edges, [-1, 0])
+    x, y = np.meshgrid(*grid.centres[:2])
+    basin, swell = (
+        np.exp(-((np.hypot(x - east, y - north) / 1800) ** 2)) for east, north in ((3300, 6200), (7000, 3500))
+    )
+    depth, east_north = 1000 + 300 * (basin - swell), rng.uniform(0, 10000, (stations, 2))
+    positions = np.column_stack([east_north, np.zeros(stations)])
+    top, level = (surface_potential(positions, edges, edges, -each, np.empty((0, 0))) for each in (depth, 0 * x + 1000))
+    gravity = MGAL * INTERFACE["contrast"] * (top - level) + rng.normal(0, 0.05, stations)
+    survey = geoinv.Survey.from_arrays(
+        "gravity", easting=positions[:, 0], northing=positions[:, 1], upward=0, gravity=gravity
+    )
+    return survey.with_true_model(grid.model("interface_depth", depth[None]), 0.05)
+
+
+def at_several_heights(seed: int = 0) -> geoinv.Survey:
+    """Three FDEM soundings at ten heights over a smooth conductor, weak enough for McNeill's model; 0.1 % noise."""
+    geometry = {"orientation": np.repeat(["hcp", "vcp"], 10), "height": np.tile(np.linspace(0.1, 1, 10), 2)}
+    blank = geoinv.Survey.from_arrays(
+        "fdem", easting=[0, 1, 2], northing=0, spacing=1, frequency=1e3, apparent_conductivity=0, **geometry
+    )
+    tops = np.arange(200) * 0.02
+    profiles = np.tile(1e-3 * (0.3 + np.exp(-((tops - 0.5) ** 2) / 0.3)), (3, 1))
+    clean = Coils(blank).mcneill(np.diff(tops))(np.log(profiles))[0]
+    survey = blank.with_data(
+        apparent_conductivity=clean * (1 + 1e-3 * np.random.default_rng(seed).standard_normal(clean.shape))
+    )
+    return survey.with_true_model(geoinv.layered_model("conductivity", tops[1:], profiles), float(np.median(clean)))
