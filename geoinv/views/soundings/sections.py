@@ -45,10 +45,11 @@ def _colour_bar(figure: "Figure", image: Any, model: xr.DataArray) -> None:
 
 def _depth_axis(axes: "Axes", result: Result) -> None:
     edges = layer_edges(result.model["top"].values)
-    axes.set(ylabel="Depth (m)", ylim=(edges[-1], 0))
     if result.kind == "mt":
-        axes.set(yscale="log", ylim=(edges[-1], edges[1] / 1.5))
+        axes.set(ylabel="Depth (m)", yscale="log", ylim=(edges[-1], edges[1] / 1.5))
         style.plain_log_ticks(axes.yaxis)
+    else:
+        axes.set(ylabel="Depth (m)", ylim=(edges[-1], 0))
 
 
 def _profiles(figure: "Figure", result: Result, model: xr.DataArray) -> None:
