@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geoinv import cluster
 from geoinv.api import inputs, requests
-from geoinv.api.inversion import Run, invert
+from geoinv.api.inversion import invert
+from geoinv.api.run import Run
 from geoinv.data import truth
 from geoinv.data.files import PathLike
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, hold_warnings, labelled_warnings, silent, warn
+from geoinv.resources import limited
 from geoinv.solvers.methods import METHODS
 
 if TYPE_CHECKING:
@@ -53,24 +56,37 @@ class Comparison:
 
 
 def compare(
-    survey: Survey | Result | PathLike, methods: Sequence[str] = (), *, progress: Progress = silent, **settings: Any
+    survey: Survey | Result | PathLike,
+    methods: Sequence[str] = (),
+    *,
+    max_memory: float | str | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    progress: Progress = silent,
+    **settings: Any,
 ) -> Comparison:
     """Invert a survey by several methods: those named, or the default and a few others that suit it.
 
     A name may carry its rule, as in 'cgls:lcurve'. The other keywords are those of `invert`. A setting of a
     method goes to the methods that take it, and one of the survey to all. A result lends the latter.
     """
-    stored = inputs.as_stored(survey)
+    with limited(max_memory, threads), cluster.connected(scheduler):
+        return _compare(inputs.as_stored(survey), methods, progress, settings)
+
+
+def _compare(
+    stored: Survey | Result, methods: Sequence[str], progress: Progress, settings: dict[str, Any]
+) -> Comparison:
     settings = {name: value for name, value in settings.items() if value is not None}
     if isinstance(stored, Result):
         lent = inputs.stored_settings(stored)
-        settings = {name: lent[name] for name in lent.keys() - {"method", *requests.SETTINGS}} | settings
+        settings = {name: lent[name] for name in lent.keys() - {"method", "operator", *requests.SETTINGS}} | settings
     survey, shared = (
         inputs.as_survey(stored),
         {name: settings[name] for name in settings.keys() - set(requests.SETTINGS)},
     )
     with hold_warnings():
-        family, default = (plan := Run(survey, shared).plan).family, plan.default[0]
+        family, default = (usual_run := Run(survey, shared)).plan.family, usual_run.method
         usual = [name for name in _USUAL[family] if _can_run(survey, {**shared, "method": name})]
         names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods)) or ["auto", *usual]
         runs = {name: shared | _own_settings(name, default, family, settings) for name in names}

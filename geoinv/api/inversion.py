@@ -5,24 +5,23 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from geoinv import physics
-from geoinv.api import inputs, requests
+from geoinv import checkpoints, cluster
+from geoinv.api import inputs
+from geoinv.api.run import Run
 from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, Progress, check_choice, collect_warnings, silent
-from geoinv.physics.plan import Plan, variable
+from geoinv.messages import InputError, Progress, collect_warnings, silent
+from geoinv.physics.plan import variable
+from geoinv.resources import limited
 from geoinv.solvers import methods
-from geoinv.solvers.norms import NORMS
 from geoinv.solvers.problem import Solution
 
-_SOLVER_SETTINGS = ("method", "norm", *requests.SETTINGS)
-_SURVEYS = {"interface": "an interface", "mt": "an mt survey", "fdem": "an fdem survey"}
+_HOW_TO_RUN = ("max_memory", "threads", "scheduler", "checkpoint", "resume")
 _HISTORY = {
     "misfit": "sum of squared weighted residuals",
     "model_norm": "regularization penalty",
@@ -81,6 +80,12 @@ def invert(
     tau: float | None = None,
     q: float | None = None,
     sample: int | None = None,
+    operator: str | None = None,
+    max_memory: float | str | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
     progress: Progress = silent,
 ) -> Result:
     """Invert a survey. Every setting left at None is taken from the data.
@@ -150,19 +155,33 @@ def invert(
         and that window's share of the Nyquist frequency.
     truncation, vectors, step, preset, tau, q, sample
         Settings of particular methods; see `geoinv.solve`.
+    operator
+        Gravity: 'dense', 'fft' or 'direct'. By default, the fastest that fits in memory.
+    max_memory, threads
+        The memory to stay within, in GB or as a size such as '500MB'; by default most of what is free. And the
+        most threads for Numba and BLAS.
+    scheduler
+        A dask.distributed Client, or a scheduler's address, on whose workers to run.
+    checkpoint, resume
+        A file in which a long run saves its state, and which is yours to delete; and whether to go on from it.
     progress
         Called with the name of a stage and the fraction of it that is done.
     """
-    given = {name: value for name, value in locals().items() if name not in ("survey", "progress")}
+    given = {name: value for name, value in locals().items() if name not in ("survey", "progress", *_HOW_TO_RUN)}
+    if resume and checkpoint is None:
+        raise InputError("To resume, give the checkpoint too.")
     started = time.perf_counter()
-    with collect_warnings() as warnings:
+    with collect_warnings() as warnings, limited(max_memory, threads), cluster.connected(scheduler):
         run = Run(inputs.as_stored(survey), given)
-        problem = run.plan.problem(run.method, progress)
-        solution = methods.run(run.method, problem, run.request, progress, run.norm)
+        with checkpoints.kept_in(
+            Path(checkpoint) if checkpoint else None, run.fingerprint() if checkpoint else "", resume
+        ):
+            problem = run.plan.problem(run.method, run.route, progress)
+            solution = methods.run(run.method, problem, run.request, progress, run.norm)
         products = run.plan.products(solution)
     products.variables |= _curves(solution, run.plan.noise_unit) | _history(solution, run.plan.noise_unit)
     products.attrs |= {
-        "method": run.method,
+        "method": solution.method,
         "rule": solution.rule or run.settings["rule"],
         "beta": solution.beta,
         "noise": solution.noise,
@@ -172,7 +191,7 @@ def invert(
         "leave_one_out": solution.leave_one_out,
         "converged": int(solution.converged),
         "reason": solution.reason,
-        "why": run.why,
+        "why": run.why if solution.method == run.method else "these data need exact cross-validation",
         "misfit": solution.misfit,
         "model_norm": solution.model_norm,
         "error_bound": solution.error_bound,
@@ -182,87 +201,6 @@ def invert(
         "given": " ".join(run.given),
     }
     return Result.assemble(run.survey, products, run.settings, run.survey.warnings + warnings)
-
-
-class Run:
-    """Checked settings and the plan that follows from them, before anything costly is computed."""
-
-    def __init__(self, source: Survey | Result, settings: dict[str, Any]) -> None:
-        self.survey = inputs.as_survey(source)
-        self.given = {name: value for name, value in settings.items() if value is not None}
-        if isinstance(source, Result):
-            self.given = _overridden(inputs.stored_settings(source), self.given)
-        kind = physics.of(self.survey.kind)
-        self.plan: Plan = kind.plan(self.survey, kind.Options(**self._physics_options(kind.Options)))
-        family, asked = self.plan.family, self.given.get("method", "auto")
-        self.why = self.plan.default[1] if asked == "auto" else None
-        self.method = requests.checked_method(
-            self.plan.default[0] if asked == "auto" else asked, [family], _SURVEYS.get(family, f"a {family} survey")
-        )
-        has_rules = bool(methods.METHODS[self.method].rules)
-        if "bounds" in self.given:
-            requests.check_bounds(self.method, [family])
-        if "norm" in self.given and (not has_rules or self.method == "riesz"):
-            raise InputError(f"--norm does not apply to the method {self.method}.")
-        self.norm = self.given.get("norm", "smooth")
-        check_choice("norm", self.norm, NORMS)
-        asked_for = {name: value for name, value in self.given.items() if name in requests.SETTINGS}
-        self.request = requests.checked_request(self.method, asked_for, checks_noise=True)
-        files = {
-            name: Path(value).name for name, value in self.given.items() if isinstance(value, Path) and value.exists()
-        }
-        self.settings = {
-            "method": self.method,
-            "noise": None,
-            "beta": None,
-            **asked_for,
-            "rule": self.request.rule if has_rules else None,
-            "norm": self.norm,
-            **{name: _recorded(value) for name, value in self.plan.settings.items()},
-            **files,
-        }
-
-    def _physics_options(self, options_class: Any) -> dict[str, Any]:
-        options = {name: value for name, value in self.given.items() if name not in _SOLVER_SETTINGS}
-        known = {field.name for field in dataclasses.fields(options_class)}
-        for name in options.keys() - known:
-            raise InputError(f"{requests.flag(name)} does not apply to a {self.survey.kind} survey.")
-        if "mesh" in options:
-            options["mesh"] = inputs.as_mesh(options["mesh"])
-        if "known_depths" in options:
-            options["known_depths"] = inputs.as_known_depths(options["known_depths"], self.survey.crs)
-        if "bounds" in options:
-            options["bounds"] = inputs.as_bounds(options["bounds"])
-        if "attenuation" in options:
-            options["attenuation"] = inputs.as_attenuation(options["attenuation"])
-        if "topography" in options:
-            options["topography"] = inputs.as_topography(options["topography"], self.survey.crs)
-        if "reference" in options:
-            options["reference"] = inputs.as_reference(options["reference"], self.survey.kind, options.get("mesh"))
-        return options
-
-    def describe(self) -> dict[str, Any]:
-        """What `geoinv invert --dry-run` shows."""
-        facts = {"method": self.method, "why": self.why, "rule": self.settings["rule"], **self.plan.describe()}
-        return {**self.survey.info(), **facts, "settings": self.settings}
-
-
-def _overridden(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """The old settings under the new, less those that the new ones contradict."""
-    weight = {"rule", "noise", "beta", "truncation"}
-    rivals = (
-        (weight, weight),
-        ({"method"}, set(_SOLVER_SETTINGS)),
-        ({"mesh"}, {"cell_size", "depth"}),
-        ({"cell_size", "depth"}, {"mesh"}),
-    )
-    dropped = {name for chosen, others in rivals if chosen & new.keys() for name in others}
-    return {name: value for name, value in old.items() if name not in dropped} | new
-
-
-def _recorded(setting: Any) -> Any:
-    """Meshes and arrays are variables of the result; its settings only note that they were given."""
-    return "given" if isinstance(setting, Mesh) or np.ndim(setting) > 1 else setting
 
 
 def _curves(solution: Solution, unit: str) -> dict[str, xr.Variable]:

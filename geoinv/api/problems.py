@@ -23,7 +23,7 @@ from geoinv.arrays import Floats
 from geoinv.messages import InputError, Progress, check_positive, collect_warnings, silent, warn
 from geoinv.physics.plan import FEWEST_DATA, relative_errors
 from geoinv.solvers import methods, riesz
-from geoinv.solvers.defaults import MOST_EXACT_DATA
+from geoinv.solvers.costs import MOST_EXACT_DATA
 from geoinv.solvers.problem import IntegralKernels, LinearProblem, NonlinearProblem, Request, Solution
 from geoinv.solvers.record import counting
 from geoinv.solvers.riesz import IntegralSolution

@@ -24,6 +24,7 @@ NOT_CONVERGED = 3
 @click.option("--method", metavar="NAME", help="auto (default), or one that geoinv methods lists.")
 @inversion_settings
 @click.option("--dry-run", is_flag=True, help="Check the input, show the plan, and stop.")
+@click.option("--resume", is_flag=True, help="Go on from the checkpoint of a run that was interrupted.")
 @click.option("--no-report", is_flag=True, help="Do not write the HTML report.")
 @json_flag
 def invert(
@@ -31,6 +32,7 @@ def invert(
     output: Path | None,
     config: Path | None,
     dry_run: bool,
+    resume: bool,
     no_report: bool,
     as_json: bool,
     **settings: Any,
@@ -48,9 +50,9 @@ def invert(
     """
     stored = geoinv.load(survey)
     if dry_run:
-        from geoinv.api.inversion import Run
+        from geoinv.api.run import describe
 
-        _show_plan(Run(stored, settings).describe(), as_json)
+        _show_plan(describe(stored, **settings), as_json)
         return
     inputs = [survey, config, *files_among(settings)]
     output = check_output(output or survey.with_suffix(".result.nc"), inputs)
@@ -58,9 +60,25 @@ def invert(
         raise InputError(f"{output}: -o names the netCDF result. The report is written beside it.")
     page = None if no_report else check_output(output.with_suffix(".html"), inputs)
 
+    checkpoint = check_output(output.with_suffix(".checkpoint.npz"), inputs)
+    if resume != checkpoint.exists():
+        warn(
+            f"There is no checkpoint {checkpoint}, so the run starts anew."
+            if resume
+            else f"Starting anew, though --resume would go on from {checkpoint}."
+        )
+
     with progress_bar() as progress:
-        result = geoinv.invert(stored, progress=progress, **settings)
+        try:
+            result = geoinv.invert(
+                stored, checkpoint=checkpoint, resume=resume and checkpoint.exists(), progress=progress, **settings
+            )
+        except KeyboardInterrupt:
+            if checkpoint.exists():
+                warn("Interrupted. The same command with --resume goes on from here.")
+            raise
         written = [result.save(output)]
+        checkpoint.unlink(missing_ok=True)
         if page and _try_report(result, output, page, progress):
             written.append(page)
     if as_json:
@@ -91,6 +109,17 @@ def _show_plan(plan: dict[str, Any], as_json: bool) -> None:
         for name, value in plan["settings"].items()
         if value is not None
     )
-    size = f"{plan['n_data']:,} data, {plan['n_cells']:,} cells, about {plan['memory_gb']:g} GB"
+    size = f"{plan['n_data']:,} data, {plan['n_cells']:,} cells"
+    seconds = max(plan["predicted_seconds"], 1)
+    time = (
+        f"{seconds:.0f} s"
+        if seconds < 90
+        else f"{seconds / 60:.0f} min"
+        if seconds < 5400
+        else f"{seconds / 3600:.0f} h"
+    )
+    cost = f"with the {plan['operator']} operator, about {plan['memory_gb']:g} GB and {time} on two cores"
     why = [("Method", f"{plan['method']}, because {plan['why']}")] if plan["why"] else []
-    print_lines([("Size", size), *why, ("Settings", settings), ("Wrote", "nothing: this was a dry run")])
+    print_lines(
+        [("Size", size), *why, ("Cost", cost), ("Settings", settings), ("Wrote", "nothing: this was a dry run")]
+    )

@@ -84,6 +84,10 @@ _OPTIONS = (
         "--q", type=float, metavar="X", help="For rtr, etr and rlm: the share of the residual that a step leaves."
     ),
     click.option("--sample", type=int, metavar="N", help="For lmn: the size of the first sample of the data."),
+    click.option("--operator", metavar="NAME", help="Gravity: dense, fft or direct. [default: the fastest that fits]"),
+    click.option("--max-memory", metavar="SIZE", help="Such as 4GB. [default: most of what is free]"),
+    click.option("--threads", type=int, metavar="N", help="The most threads to use. [default: all]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
     click.option(
         "--config",
         type=FILE,

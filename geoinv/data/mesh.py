@@ -101,6 +101,10 @@ class Mesh:
         east, north = points[:, 0], points[:, 1]
         return (self.x[0] <= east) & (east <= self.x[-1]) & (self.y[0] <= north) & (north <= self.y[-1])
 
+    def layers(self, chosen: slice) -> Self:
+        """The mesh of some layers, counted from the bottom."""
+        return type(self)(self.x, self.y, self.z[chosen.start : chosen.stop + 1])
+
     def shifted(self, offset: Floats) -> Self:
         """The same mesh, moved by (easting, northing, upward)."""
         return type(self)(self.x + offset[0], self.y + offset[1], self.z + offset[2])

@@ -91,7 +91,7 @@ def _horizontal_faces(
 
 
 @serial
-def _station_row(station: Floats, x: Floats, y: Floats, z: Floats, scale: float, out: Floats) -> None:
+def station_row(station: Floats, x: Floats, y: Floats, z: Floats, scale: float, out: Floats) -> None:
     """Fill `out` with `scale` times the downward attraction of each cell of unit density."""
     nx, ny, row = x.size - 1, y.size - 1, x.size
     plane = x.size * y.size
@@ -138,7 +138,7 @@ def fill_matrix(stations: Floats, x: Floats, y: Floats, z: Floats, scale: float,
     finite everywhere, inside a cell too.
     """
     for index in prange(stations.shape[0]):
-        _station_row(stations[index], x, y, z, scale, out[index])
+        station_row(stations[index], x, y, z, scale, out[index])
 
 
 @parallel
@@ -147,7 +147,7 @@ def attraction(stations: Floats, x: Floats, y: Floats, z: Floats, density: Float
     gravity = np.empty(stations.shape[0])
     for index in prange(stations.shape[0]):
         row = np.empty(density.size)
-        _station_row(stations[index], x, y, z, 1.0, row)
+        station_row(stations[index], x, y, z, 1.0, row)
         total = 0.0
         for cell in range(density.size):
             total += row[cell] * density[cell]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoinv.arrays import Floats
+from geoinv.arrays import Floats, Integers
 from geoinv.kernels.jit import parallel, prange, serial
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
 
@@ -82,3 +82,38 @@ def surface_potential(stations: Floats, x: Floats, y: Floats, surface: Floats, s
                     slopes[index, row * (x.size - 1) + column] = GRAVITATIONAL_CONSTANT * slope
         potential[index] = GRAVITATIONAL_CONSTANT * total
     return potential
+
+
+@parallel
+def interpolation_misses(
+    stations: Floats,
+    near: Integers,
+    x: Floats,
+    y: Floats,
+    z: Floats,
+    heights: Floats,
+    first: Integers,
+    weights: Floats,
+    slopes: Floats,
+) -> tuple[Floats, Floats]:
+    """G times each `near` cell's face potential at its height, less that interpolated between the levels `z`.
+
+    Also the same for the derivative by height. A cell of -1 is none, and one far below the station misses nothing.
+    """
+    values, derivatives = np.zeros(near.shape), np.zeros(near.shape)
+    for index in prange(len(stations)):
+        for place in range(near.shape[1]):
+            cell = near[index, place]
+            if cell < 0 or abs(heights[cell] - stations[index, 2]) > 8 * (z[-1] - z[-2]):
+                continue
+            row, column = divmod(cell, x.size - 1)
+            west, east = x[column] - stations[index, 0], x[column + 1] - stations[index, 0]
+            south, north = y[row] - stations[index, 1], y[row + 1] - stations[index, 1]
+            value, derivative = face_potential(west, east, south, north, heights[cell] - stations[index, 2])
+            for node in range(weights.shape[1]):
+                level = face_potential(west, east, south, north, z[first[cell] + node] - stations[index, 2])[0]
+                value -= weights[cell, node] * level
+                derivative -= slopes[cell, node] * level
+            values[index, place] = GRAVITATIONAL_CONSTANT * value
+            derivatives[index, place] = GRAVITATIONAL_CONSTANT * derivative
+    return values, derivatives

@@ -12,7 +12,7 @@ from geoinv.data.layers import layered_model, sample_layers
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, check_positive, counted, listed, warn
-from geoinv.physics.plan import variable
+from geoinv.physics.plan import Fits, Route, variable
 from geoinv.solvers.problem import SoundingSolution, Ties
 
 _SMALLNESS = 1e-3  # beside a smoothness of 1: the reference takes over after some 30 unconstrained layers
@@ -106,10 +106,35 @@ def ties(survey: Survey, usable: Mask, interfaces: Floats, options: SoundingOpti
     return Ties(pairs, (usual / np.maximum(lengths, usual / 3)) ** 2, layer_strengths)
 
 
-def describe(survey: Survey, usable: Mask, n_data: int, layers: int) -> dict[str, Any]:
-    """The size of a job of soundings with `n_data` each."""
-    needed = 8 * survey.n_stations * (6 * n_data * layers + 3 * layers**2)
-    return {"n_cells": int(usable.sum()) * layers, "memory_gb": round(needed / 1e9, 2)}
+class SoundingPlan:
+    """What the plans of MT and FDEM share. `_weights` has a row for each station that is inverted."""
+
+    why: str
+    seconds_each: float
+    _weights: Floats
+    _interfaces: Floats
+
+    @property
+    def routes(self) -> list[Route]:
+        """There is only one."""
+        (count, n_data), layers = self._weights.shape, self._interfaces.size + 1
+        return [
+            Route(
+                "gcv-cooling",
+                "dense",
+                count * self.seconds_each,
+                8.0 * count * layers * (6 * n_data + 3 * layers),
+                self.why,
+            )
+        ]
+
+    def describe(self) -> dict[str, Any]:
+        """The size of the job."""
+        return {"n_cells": len(self._weights) * (self._interfaces.size + 1)}
+
+    def way_out(self, fits: Fits) -> str:
+        """Soundings have no cell size."""
+        return "Use fewer --layers, or invert the stations in parts."
 
 
 def spread(values: np.ndarray, usable: Mask, fill: Any = np.nan) -> np.ndarray:

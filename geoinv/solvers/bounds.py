@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from geoinv.arrays import Floats, Mask
+from geoinv.checkpoints import Stage
 from geoinv.messages import Progress, hold_warnings, warn
 from geoinv.solvers.problem import LinearProblem, Request, Solution
 from geoinv.solvers.weighted import Weighted
@@ -104,9 +105,11 @@ def minimize(
     def curvature(direction: Floats) -> Floats:
         return weighted.adjoint(weighted.forward(direction)) + beta * regularization.roughen(direction)
 
-    unknowns, products = np.clip(start, lowest, highest), 0
-    value, residual, rough = evaluate(unknowns)
-    for newton_step in range(_MOST_NEWTON_STEPS):
+    stage = Stage("bounds")
+    unknowns = stage.saved.get("unknowns", np.clip(start, lowest, highest))
+    products, (value, residual, rough) = int(stage.saved.get("products", 0)), evaluate(unknowns)
+    for newton_step in range(int(stage.saved.get("steps", 0)), _MOST_NEWTON_STEPS):
+        stage.offer(unknowns=unknowns, products=products, steps=newton_step)
         progress("Applying the bounds", 1 - 0.8**newton_step)
         downhill = -weighted.adjoint(residual) - rough
         at_lowest, at_highest = unknowns <= lowest, unknowns >= highest

@@ -8,6 +8,7 @@ from geoinv.solvers.rules import Choice
 from geoinv.solvers.spectrum import Spectrum
 from geoinv.solvers.stopping import NO_SIGNAL
 
+AT_THE_END = "the weight is at the end of its range"
 _MISSTATED = 1.5
 
 
@@ -45,7 +46,7 @@ def judge(choice: Choice, request: Request, noise: float | None = None) -> tuple
             f"The {request.rule} rule ran to the smallest weight it can resolve. The data are free of noise, or "
             "gridded or smoothed; the noise estimate is too low to trust. If you know the noise, give --noise."
         )
-        return True, "the weight is at the end of its range"
+        return True, AT_THE_END
     if choice.edge == "smallest":
         warn("No model fits the data as closely as the stated noise, and this one fits noise. Use --rule gcv.")
         return False, "no weight gives a fit as close as the stated noise"

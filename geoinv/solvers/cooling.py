@@ -9,15 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoinv import cluster
 from geoinv.arrays import Floats, Integers, Mask
+from geoinv.checkpoints import Stage
 from geoinv.messages import Progress, silent
+from geoinv.resources import at_most_threads, single_threaded_blas
 from geoinv.solvers import robust
+from geoinv.solvers.batches import SpreadFit, evaluated_on_workers
 from geoinv.solvers.choice import warn_about_target
 from geoinv.solvers.gauss_newton import Fit
 from geoinv.solvers.lateral import LateralFit
 from geoinv.solvers.problem import Request, SoundingProblem, SoundingSolution, Ties
 from geoinv.solvers.spectrum import guarded_gcv
-from geoinv.solvers.threads import at_most_threads, single_threaded_blas
 
 RULES = ("gcv", "discrepancy")
 
@@ -41,15 +44,19 @@ def solve(problem: SoundingProblem, request: Request, progress: Progress = silen
     """Invert every sounding, alone or tied to its neighbours."""
     with single_threaded_blas(), at_most_threads(len(problem.data) // 4):
         if problem.ties is None:
-            return _solve(Fit(problem), request, progress)
+            return _solve(_untied(problem), request, progress)
         return _solve_tied(problem, problem.ties, request, progress)
+
+
+def _untied(problem: SoundingProblem) -> Fit:
+    return SpreadFit(problem) if cluster.worker_count() else Fit(problem)
 
 
 def _solve_tied(problem: SoundingProblem, ties: Ties, request: Request, progress: Progress) -> SoundingSolution:
     relative_noise = np.ones(len(problem.data))
     if not problem.pooled and request.rule != "discrepancy":
         # One weight must serve all, so each sounding is first weighed by the noise that it shows alone.
-        alone = np.maximum(_solve(Fit(problem), Request(), progress).noises, 1e-8)
+        alone = np.maximum(_solve(_untied(problem), Request(), progress).noises, 1e-8)
         relative_noise = alone / np.median(alone)
     elif request.noise is None and problem.stated_noise is not None:
         relative_noise = problem.stated_noise / np.median(problem.stated_noise)
@@ -59,7 +66,7 @@ def _solve_tied(problem: SoundingProblem, ties: Ties, request: Request, progress
         stated_noise=None if problem.stated_noise is None else problem.stated_noise / relative_noise,
         pooled=True,
     )
-    solution = _solve(LateralFit(joint, ties), request, progress)
+    solution = _solve(LateralFit(evaluated_on_workers(joint), ties), request, progress)
     return dataclasses.replace(solution, noises=solution.noises * relative_noise)
 
 
@@ -75,6 +82,7 @@ def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution
         found = _search_discrepancy(found, noises if stated is None else stated, progress)
 
     fit, present = found.fit, problem.weights > 0
+    fit.finish()
     residual, converged = fit.residual(everyone), found.reached & found.fit.settled
     flagged = robust.outliers(residual, fit.noise_bound(everyone))
     leave_one_out = None
@@ -128,8 +136,7 @@ def _noise_estimate(fit: Fit) -> Floats:
 
 def _settle(fit: Fit, which: Integers, beta: Floats, least_noise: Floats, tolerance: float = 0.01) -> None:
     fit.reweight(which, least_noise)
-    fit.relax(which, beta, tolerance)
-    fit.count_freedom(which, beta)
+    fit.settle(which, beta, tolerance)
 
 
 def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats]]:
@@ -143,8 +150,24 @@ def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats
     best, best_beta = fit.copy(), beta.copy()
     best_score, best_trace, failures = np.full(count, np.inf), np.zeros(count), np.zeros(count)
     curve = {name: np.full((count, _MOST_STAGES), np.nan) for name in ("beta", "gcv", "misfit", "model_norm")}
+    loop = {
+        "beta": beta,
+        "best_beta": best_beta,
+        "best_score": best_score,
+        "best_trace": best_trace,
+        "failures": failures,
+    }
+    loop |= {f"curve_{name}": column for name, column in curve.items()}
+    kept, stage = Stage("cooling"), -1
+    if kept.saved:
+        for name, values in loop.items():
+            values[:] = kept.saved[name]
+        best.restore(kept.saved, "best_fit_")
+        fit.restore(kept.saved, "fit_")
+        which, stage = kept.saved["which"], int(kept.saved["stage"])
 
-    for stage in range(_MOST_STAGES):
+    while which.size and stage + 1 < _MOST_STAGES:
+        stage += 1
         progress("Lowering the weight", max(1 - which.size / count, stage / _MOST_STAGES))
         # Against the uniform starting model, real structure would look like outliers.
         _settle(fit, which, beta[which], np.full(which.size, 0.0 if stage else 1e100))
@@ -164,9 +187,10 @@ def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats
         best.adopt(fit, winners)
         best_beta[winners], best_score[winners], best_trace[winners] = beta[winners], score[improved], trace[improved]
         which = which[(failures[which] < _PATIENCE) & np.isfinite(score)]
-        if not which.size:
-            break
         beta[which] /= _COOLING
+        if kept.is_kept:
+            copies = {name: values.copy() for name, values in loop.items()}
+            kept.offer(which=which, stage=stage, **copies, **fit.state("fit_"), **best.state("best_fit_"))
     progress("Lowering the weight", 1.0)
     rows = slice(1 if fit.problem.pooled else None)
     curve = {name: column[rows, : stage + 1] for name, column in curve.items()}

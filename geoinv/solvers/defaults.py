@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from geoinv.messages import InputError, Progress, counted, hold_warnings, warn
+from geoinv.resources import fits, single_threaded_blas
 from geoinv.solvers import bounds, cooling, lanczos, tikhonov
-from geoinv.solvers.choice import warn_about_target
+from geoinv.solvers.choice import AT_THE_END, warn_about_target
 from geoinv.solvers.correlation import sign_of_correlation
+from geoinv.solvers.costs import MOST_EXACT_DATA
 from geoinv.solvers.nonlinear import descent, guarded, weight_search
 from geoinv.solvers.problem import (
     LinearProblem,
@@ -24,11 +26,10 @@ from geoinv.solvers.problem import (
 from geoinv.solvers.record import counting
 from geoinv.solvers.regularization import FaceWeighted
 from geoinv.solvers.stopping import NO_SIGNAL
-from geoinv.solvers.threads import single_threaded_blas
 
 Solver = Callable[[Any, Request, Progress], Solution]
 
-MOST_EXACT_DATA = 2000
+_MOST_FACTORIZED = 5000
 _PILOT_DATA = 1500
 _DOUBTFUL = 1.25
 
@@ -37,20 +38,36 @@ def linear(solver: bounds.LinearSolver, problem: LinearProblem, request: Request
     """Tikhonov's model by `solver`, within the bounds, and with an eye on correlated errors."""
     # Only the separable penalty can be taken through a whole matrix.
     chosen = lanczos.solve if isinstance(problem.regularization, FaceWeighted) else solver
-    if request.rule == "block-cv" and chosen is not tikhonov.solve:
-        raise InputError("--norm blocky cannot use block cross-validation. Give --rule gcv with --noise-floor.")
+    if request.rule == "block-cv":
+        if isinstance(problem.regularization, FaceWeighted):
+            raise InputError("--norm blocky cannot use block cross-validation. Give --rule gcv with --noise-floor.")
+        chosen = tikhonov.solve
     is_dense = isinstance(problem.matrix, np.ndarray) or chosen is tikhonov.solve
     run = chosen if problem.bounds is None else partial(bounds.solve_within, chosen)
-    with nullcontext() if is_dense else single_threaded_blas():
+    with nullcontext() if is_dense else single_threaded_blas(), hold_warnings() as held:
         solution = run(problem, request, progress)
+    is_small = problem.n_data <= _MOST_FACTORIZED and fits(tikhonov.dense_bytes(problem.matrix))
+    may_be_exact = chosen is tikhonov.solve or (is_small and problem.regularization.is_separable)
+    gives_way = request.is_default and may_be_exact and problem.positions is not None
+
+    def exactly(rule: str) -> Solution:
+        stored = replace(problem, matrix=tikhonov.stored(problem.matrix))
+        return replace(linear(tikhonov.solve, stored, replace(request, rule=rule), progress), method="tikhonov")
+
+    # Very quiet data need eigenvalues that single precision loses.
+    if gives_way and chosen is not tikhonov.solve and (solution.reason == AT_THE_END or not solution.converged):
+        return exactly(request.rule)
+    for message in held:
+        warn(message)
     trusts_residuals = request.rule in ("gcv", "reml") and not request.noise_floor
     if problem.positions is None or not trusts_residuals or not (sign := sign_of_correlation(problem, solution)):
         return solution
     cause = f"The errors look correlated, as those of gridded or smoothed data are: under {request.rule}, {sign}."
-    if request.is_default and chosen is tikhonov.solve:
+    if gives_way:
         warn(f"{cause} So block cross-validation chose the weight. The noise may still be too low; see --noise-floor.")
-        return replace(run(problem, replace(request, rule="block-cv"), progress), rule="block-cv")
-    warn(f"{cause} The noise is then too low, and fine detail may be false. Use --rule block-cv, or --noise-floor.")
+        return replace(exactly("block-cv"), rule="block-cv")
+    way_out = "--rule block-cv, or --noise-floor" if may_be_exact else "--noise-floor"
+    warn(f"{cause} The noise is then too low, and fine detail may be false. Use {way_out}.")
     return solution
 
 

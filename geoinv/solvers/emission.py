@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from geoinv.arrays import Floats
+from geoinv.checkpoints import Stage
 from geoinv.messages import Progress, check_choice, silent
 from geoinv.solvers.problem import EmissionProblem, Request, Solution
 from geoinv.solvers.record import count
@@ -31,15 +32,20 @@ def expectation_maximization(
     groups = [np.arange(first, len(counts), subsets) for first in range(min(subsets, len(counts)))]
     sensitivities = [problem.back_project(live[views], views) for views in groups]
     activity = (np.sum(sensitivities, axis=0) > 0).astype(np.float32)
-    for iteration in range(iterations):
+    is_scored = misfits is not None
+    stage, misfits = Stage("emission"), np.zeros(iterations) if misfits is None else misfits
+    if stage.saved:
+        activity, misfits[:] = stage.saved["activity"].copy(), stage.saved["misfits"]
+    for iteration in range(int(stage.saved.get("done", 0)), iterations):
         progress("Expectation maximization", iteration / iterations)
         for views, sensitivity in zip(groups, sensitivities, strict=True):
             expected = problem.project(activity, views)
-            if misfits is not None:
+            if is_scored:
                 misfits[iteration] += np.nansum(((counts[views] - expected) / problem.relative_errors[views]) ** 2)
             update = problem.back_project(counts[views] / np.maximum(expected, _TINY), views)
             activity *= np.divide(update, sensitivity, out=np.ones_like(update), where=sensitivity > 0)
             activity[activity < _TINY] = 0  # denormal numbers are slow
+        stage.offer(activity=activity.copy(), misfits=misfits.copy(), done=iteration + 1)
     return activity
 
 

@@ -13,6 +13,7 @@ from geoinv.solvers.record import count
 
 _SETTLED = 0.01  # a step that lowers the objective by less than this share is the last
 _STATE = ("model", "predicted", "jacobian", "trust", "trace", "settled")
+_SAVED = ("model", "trust", "trace", "settled", "evaluations")
 _MOST_STEPS = 30
 _MOST_HALVINGS = 7
 LONGEST_STEP = 2.3  # a factor of ten in a logarithmic property
@@ -24,17 +25,34 @@ class Fit:
     Methods take `which`, the indices of the soundings to work on, and `beta` for just those.
     """
 
-    def __init__(self, problem: SoundingProblem) -> None:
+    def __init__(self, problem: SoundingProblem, start: Floats | None = None) -> None:
         self.problem = problem
         total, size = problem.reference.shape
         self.penalties = np.broadcast_to(problem.penalty, (total, size, size)).copy(order="C")
-        self.model = np.clip(problem.reference, *problem.bounds)
-        self.predicted, self.jacobian = problem.evaluate(self.model, np.arange(total))
+        self.model = np.clip(problem.reference if start is None else start, *problem.bounds)
+        self.refresh()
         count(forward_runs=total, jacobians=total)
         self.trust = np.ones_like(problem.data)
         self.trace = np.zeros(total)
         self.settled: Mask = np.ones(total, dtype=bool)
         self.evaluations = np.ones(total, dtype=int)
+
+    def refresh(self) -> None:
+        """Compute the data and the Jacobians of the current models."""
+        self.predicted, self.jacobian = self.problem.evaluate(self.model, np.arange(len(self.model)))
+
+    def finish(self) -> None:
+        """Called before the Jacobians are read."""
+
+    def state(self, prefix: str) -> dict[str, Floats]:
+        """A copy of all that `restore` needs."""
+        return {prefix + name: getattr(self, name).copy() for name in _SAVED}
+
+    def restore(self, state: dict[str, Floats], prefix: str) -> None:
+        """Go back to a `state`."""
+        for name in _SAVED:
+            getattr(self, name)[:] = state[prefix + name]
+        self.refresh()
 
     def copy(self) -> Self:
         """A copy that can move on its own. The count of evaluations stays shared."""
@@ -95,8 +113,9 @@ class Fit:
         push = (self.residual(which) * self.trust[which])[:, None, :] @ self.weighted_jacobian(which)
         return push[:, 0] - beta[:, None] * self._penalized(self.model[which] - self.problem.reference[which], which)
 
-    def count_freedom(self, which: Integers, beta: Floats) -> None:
-        """Bring `trace`, the degrees of freedom that each model spends, up to date."""
+    def settle(self, which: Integers, beta: Floats, tolerance: float) -> None:
+        """Relax, and bring `trace`, the degrees of freedom that each model spends, up to date."""
+        self.relax(which, beta, tolerance)
         self.trace[which] = self.leverages(which, beta).sum(axis=1)
 
     def model_norm(self, model: Floats, which: Integers) -> Floats:

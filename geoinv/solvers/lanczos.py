@@ -6,19 +6,21 @@ quadrature bracket both, and a weight is trusted only once both brackets have cl
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from geoinv.arrays import Floats
+from geoinv.checkpoints import Stage
 from geoinv.messages import InputError, Progress, silent, warn
 from geoinv.solvers.choice import choose, curve, judge
+from geoinv.solvers.costs import lanczos_vectors
 from geoinv.solvers.problem import LinearProblem, Request, Solution
 from geoinv.solvers.record import as_history, count
 from geoinv.solvers.spectrum import Spectrum
 from geoinv.solvers.weighted import Weighted
 
-_PROBED_DATA = 20_000  # probes times data
 _BRACKET = 0.005
 _BELOW_CHOICE = 2  # the brackets must close this far past the choice, or a better weight might lie there
 _MOST_STEPS = 1500
@@ -38,9 +40,9 @@ class _Chains:
     def step(self) -> None:
         weighted, taken = self._weighted, len(self.diagonal)
         if taken == len(self._basis):
-            self._basis = np.concatenate([self._basis, np.empty_like(self._basis)])
+            self._basis = np.concatenate([self._basis, np.empty_like(self._basis[: taken // 2 + 1])])
         self._basis[taken] = self._current[0]
-        product = weighted.forward(weighted.problem.regularization.smooth(weighted.adjoint(self._current)))
+        product = weighted.kernel_times(self._current)
         self.diagonal.append(np.einsum("ij,ij->i", product, self._current))
         product -= self.diagonal[-1][:, None] * self._current
         if taken:
@@ -48,7 +50,10 @@ class _Chains:
         # Quadrature survives the loss of orthogonality, but the model does not.
         basis = self._basis[: taken + 1]
         for _ in range(2):
-            product[0] -= (basis @ product[0].astype(basis.dtype)) @ basis
+            overlaps = basis @ product[0].astype(basis.dtype)
+            product[0] -= overlaps @ basis
+            if overlaps @ overlaps < 1e-4 * (product[0] @ product[0]):
+                break
         norms = np.linalg.norm(product, axis=1)
         norms[norms <= self._rounding * np.max(self.diagonal)] = 0
         self.off_diagonal.append(norms)
@@ -56,6 +61,21 @@ class _Chains:
             self._current,
             weighted.project(product) / np.where(norms, norms, np.inf)[:, None],
         )
+
+    def state(self) -> dict[str, Any]:
+        """All that the next step needs."""
+        lists = {"diagonal": np.array(self.diagonal), "off_diagonal": np.array(self.off_diagonal)}
+        return lists | {
+            "current": self._current,
+            "previous": self._previous,
+            "basis": self._basis[: len(self.diagonal)],
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on from a `state`. That of a finished run has only its two lists."""
+        self.diagonal, self.off_diagonal = list(state["diagonal"]), list(state["off_diagonal"])
+        if "basis" in state:
+            self._current, self._previous, self._basis = state["current"], state["previous"], state["basis"]
 
     def quadrature(self, chain: int, radau: bool = False) -> tuple[Floats, Floats]:
         """Nodes and eigenvectors. With `radau` one node is fixed at zero, which turns a lower bound into an upper."""
@@ -90,15 +110,22 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     weighted = Weighted(problem)
     weighted.check_something_is_left()
     n_data = weighted.data.size
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (int(np.clip(_PROBED_DATA / n_data, 1, 16)), n_data))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (lanczos_vectors(n_data) - 1, n_data))
     chains = _Chains(weighted, np.vstack([weighted.data, weighted.project(signs)]))
 
     count(solves=1)
-    gap, rows = np.inf, []
-    while gap > _BRACKET and len(chains.diagonal) < _MOST_STEPS:
-        progress("Krylov steps", min(np.log(_BRACKET) ** -1 * np.log(min(gap, 1)), 1))
-        for _ in range(max(6, len(chains.diagonal) // 5)):
+    gap, rows, wanted, stage = np.inf, [], 0, Stage("lanczos")
+    if stage.saved:
+        chains.restore(stage.saved)
+    while gap > _BRACKET and wanted < _MOST_STEPS:
+        wanted += max(6, wanted // 8)
+        if wanted < len(chains.diagonal):  # the run that is being resumed found the brackets open here
+            continue
+        while len(chains.diagonal) < wanted:
+            progress("Krylov steps", float(np.log(min(gap, 1)) / np.log(_BRACKET)))
             chains.step()
+            if stage.is_kept:
+                stage.offer(**chains.state())
         if not np.max(chains.diagonal) > 0:
             raise InputError("No datum depends on any cell of the mesh.")
         lower, upper = chains.spectrum(radau=False), chains.spectrum(radau=True)
@@ -111,7 +138,9 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
         rows.append({"misfit": float(spectrum.misfit(choice.beta)), "beta": choice.beta, "bracket": gap})
     progress("Krylov steps", 1.0)
 
-    model = weighted.model_from(chains.multipliers(choice.beta))
+    multipliers = stage.saved["multipliers"] if "multipliers" in stage.saved else chains.multipliers(choice.beta)
+    stage.offer(diagonal=chains.diagonal, off_diagonal=chains.off_diagonal, multipliers=multipliers)
+    model = weighted.model_from(multipliers)
     predicted, coefficients = weighted.fit(model)
     noise = float(spectrum.noise(noise_choice.beta))
     converged, reason = judge(choice, request, noise)

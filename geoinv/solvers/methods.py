@@ -316,6 +316,13 @@ ALIASES = {
     "teig": "riesz",
 }
 """Other names in the sources, mostly for the same method with a penalty other than smallness."""
+_MULTIPLYING = (
+    *("lanczos", "cgls", "lsqr", "hybrid-lsqr", "iterated-krylov", "iterated-gradient", "gcv-newton", "gcv-cooling"),
+    *("gauss-newton", "trust-region-cgls", "trust-region-hybrid", "cooling", "gcv-cgls", "gcv-hybrid"),
+    *("chord", "shamanskii", "broyden"),
+)
+NEED_THE_MATRIX = frozenset(METHODS) - set(_MULTIPLYING)
+"""The methods that factorize the operator or take its rows, and so have it stored where it can be."""
 RULES = tuple(dict.fromkeys(rule for method in METHODS.values() for rule in method.rules))
 
 
@@ -330,7 +337,7 @@ def run(name: str, problem: Any, request: Request, progress: Progress, norm: str
         )
     if not (np.isfinite(solution.model).all() and np.isfinite(solution.noise)):
         raise InputError(f"The method {name} broke down on these data. Give --noise, or another --method.")
-    return completed(replace(solution, method=name, counts=counts), problem)
+    return completed(replace(solution, method=solution.method or name, counts=counts), problem)
 
 
 def completed(solution: Solution, problem: Any) -> Solution:

@@ -147,6 +147,17 @@ class SoundingProblem:
         """The number of data that are fitted."""
         return int(np.count_nonzero(self.weights))
 
+    def of(self, which: Integers) -> Self:
+        """The problem of some of the soundings, if they are not tied."""
+        own = ("data", "weights", "reference", *["penalty"] * (self.penalty.ndim == 3))
+        evaluate, stated = self.evaluate, None if self.stated_noise is None else self.stated_noise[which]
+        return replace(
+            self,
+            evaluate=lambda models, rows: evaluate(models, which[rows]),
+            stated_noise=stated,
+            **{name: getattr(self, name)[which] for name in own},
+        )
+
 
 @dataclass(frozen=True)
 class Request:

@@ -19,9 +19,11 @@ import scipy.sparse
 
 from geoinv.arrays import Floats
 from geoinv.messages import InputError
+from geoinv.resources import in_threads, slices
 from geoinv.solvers.penalty import Penalty, factorize
 
 _MOST_FACTORED_IN_3D = 170_000
+_TASK = 200_000  # values that are worth a thread
 
 
 class Regularization(Penalty):
@@ -40,6 +42,7 @@ class Regularization(Penalty):
         masses, stiffness = self._axes[0]
         roughness = reduce(np.add.outer, (values for values, _ in modes[1:]), np.zeros(1)).ravel()
         self._deviations = (1 + np.add.outer(modes[0][0], roughness)).ravel() ** -0.5
+        self._variances = self._deviations**2
         self._volumes = reduce(np.multiply.outer, (mass for mass, _ in self._axes))
 
         # The Cholesky factors of all the tridiagonal systems: a diagonal and a subdiagonal for each mode.
@@ -80,6 +83,15 @@ class Regularization(Penalty):
     def root_transposed(self, rows: Floats) -> Floats:
         """T' u."""
         return (_along_axes(np.atleast_2d(rows), self._bases) * self._deviations).reshape(rows.shape)
+
+    def smooth(self, rows: Floats) -> Floats:
+        """The inverse of `roughen`, in the precision of the rows."""
+        stack, variances = np.atleast_2d(rows), self._variances.astype(rows.dtype, copy=False)
+
+        def through_modes(part: slice) -> Floats:
+            return _along_axes(_along_axes(stack[part], self._bases) * variances, [basis.T for basis in self._bases])
+
+        return np.vstack(in_threads(through_modes, slices(len(stack), _TASK // stack.shape[1]))).reshape(rows.shape)
 
     def sparse(self) -> Any:
         """R as a sparse array."""
@@ -162,7 +174,7 @@ class FaceWeighted(Regularization):
 
     def smooth(self, rows: Floats) -> Floats:
         """The inverse of `roughen`."""
-        return self._factors.solve(rows.T).T
+        return self._factors.solve(rows.T.astype(float)).T
 
     def roughen(self, unknowns: Floats) -> Floats:
         """R u."""

@@ -9,8 +9,8 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from geoinv.arrays import Floats
-from geoinv.memory import check_memory
 from geoinv.messages import InputError
+from geoinv.resources import check_memory
 from geoinv.solvers.decomposition import Decomposition
 from geoinv.solvers.krylov import largest_singular_value
 from geoinv.solvers.penalty import BlockPenalty

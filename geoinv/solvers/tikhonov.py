@@ -8,11 +8,10 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from geoinv.arrays import Floats
-from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, silent
+from geoinv.resources import check_memory
 from geoinv.solvers.choice import choose, curve, judge
 from geoinv.solvers.correlation import block_cross_validation
 from geoinv.solvers.problem import LinearProblem, Request, Solution
@@ -32,8 +31,7 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     request = request.completed_by(problem)
     weighted = Weighted(problem)
     weighted.check_something_is_left()
-    if not isinstance(problem.matrix, np.ndarray):
-        problem = dataclasses.replace(problem, matrix=_dense(problem.matrix))
+    problem = dataclasses.replace(problem, matrix=stored(problem.matrix))
     matrix, data, free = problem.matrix, weighted.data, weighted.free
 
     # Single precision is twice as fast, but quiet data need the small eigenvalues that it loses.
@@ -82,10 +80,18 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     )
 
 
-def _dense(matrix: Any) -> Floats:
+def dense_bytes(matrix: Any) -> float:
+    """The memory that it takes to store an operator and solve with it."""
     rows, columns = matrix.shape
-    check_memory(16.0 * rows * columns + 40.0 * rows**2, "Use --method lanczos.")
-    return matrix.toarray() if scipy.sparse.issparse(matrix) else (matrix.T @ np.eye(rows)).T
+    return 1.5 * matrix.dtype.itemsize * rows * columns + 40.0 * rows**2
+
+
+def stored(matrix: Any) -> Floats:
+    """An operator as an array."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    check_memory(dense_bytes(matrix), "Use --method lanczos.")
+    return matrix.toarray() if hasattr(matrix, "toarray") else (matrix.T @ np.eye(matrix.shape[0])).T
 
 
 def data_kernel(problem: LinearProblem, dtype: type[np.floating], progress: Progress = silent) -> Floats:

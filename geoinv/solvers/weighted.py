@@ -88,6 +88,18 @@ class Weighted:
         count(products=rows.size // self.errors.size)
         return self.scale * (matrix.T @ (rows / self.errors).astype(matrix.dtype).T).T
 
+    def kernel_times(self, rows: Floats) -> Floats:
+        """B R^-1 B' y, with every vector of cells in the matrix's own precision."""
+        matrix, scale = self.problem.matrix, self._rounded_scale
+        count(products=2 * len(rows))
+        pulls = scale * (matrix.T @ (rows / self.errors).astype(matrix.dtype).T).T
+        changes = (scale * self.problem.regularization.smooth(pulls)).astype(matrix.dtype, copy=False)
+        return self.project((matrix @ changes.T).T / self.errors)
+
+    @cached_property
+    def _rounded_scale(self) -> Floats:
+        return self.scale.astype(self.problem.matrix.dtype)
+
     def predict(self, model: Floats) -> Floats:
         """A x. A dense matrix is summed in double precision, without a double-precision copy."""
         matrix = self.problem.matrix

@@ -3,16 +3,18 @@
 SimPEG is given the true noise and its fastest schedule. geoinv is given the data and the mesh.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
-from timing import best_times, peer_job, print_row, quietly
+from timing import best_times, peer_job, quietly, row
 
 import geoinv
 from geoinv.physics.gravity import operator
 
 
-def main() -> None:
+def inversion() -> Iterator[str]:
     job = peer_job("gravity_simpeg")
-    stations, upward_gravity, std = job.problem()
+    stations, upward_gravity, _ = job.problem()
     edges = 25.0 * np.arange(49)
     mesh = geoinv.Mesh(edges, edges, edges[:25] - 600)
     easting, northing, upward = stations.T
@@ -34,13 +36,15 @@ def main() -> None:
     after, _ = best_times(ours, rounds=1)
 
     build, whole = (min(before[name], after[name]) for name in ours)
-    print_row("Gravity matrix", build, "SimPEG", peer["build"]["wall"])
-    print_row("Gravity inversion, matrix included", whole, "SimPEG", peer["build"]["wall"] + peer["tuned"]["wall"])
-    result = results["whole"]
-    correlation = np.corrcoef(result.model.values.ravel(), true.ravel())[0, 1]
-    print(f"Correlation with the truth: geoinv {correlation:.3f}, SimPEG {peer['tuned']['corr']:.3f}")
-    print(f"Noise: found {result.noise:.4f} mGal, added {std[0]:.4f} mGal")
+    yield row("Gravity matrix", build, "SimPEG", peer["build"]["wall"])
+    likeness = np.corrcoef(results["whole"].model.values.ravel(), true.ravel())[0, 1], peer["tuned"]["corr"]
+    theirs = peer["build"]["wall"] + peer["tuned"]["wall"]
+    yield row("Gravity inversion, operator included", whole, "SimPEG", theirs, likeness)
 
 
-if __name__ == "__main__":
-    main()
+def forward() -> Iterator[str]:
+    job = quietly(lambda: peer_job("gravity_harmonica"))  # it runs and times itself when imported
+    edges = 25.0 * np.arange(49)
+    model = geoinv.Mesh(edges, edges, edges[:25] - 600).model("density_contrast", job.rho.reshape(48, 48, 24).T)
+    times, _ = best_times({"forward": lambda: operator.gravity(np.column_stack(job.pts), model)})
+    yield row("Gravity forward, 200 stations", times["forward"], "Harmonica", job.out["parallel"]["wall"])

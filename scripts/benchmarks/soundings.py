@@ -3,13 +3,16 @@
 The peers are given the true noise. geoinv is given the data, and finds the noise and its own layers.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
-from timing import best_times, peer_job, print_row, quietly
+from timing import best_times, peer_job, quietly, row
 
 import geoinv
 from geoinv.data.impedance import from_resistivity
 from geoinv.data.layers import sample_layers
 from geoinv.kernels.layered import magnetotelluric
+from geoinv.physics.fdem.coils import Coils
 
 
 def best_of(job, rounds=30):
@@ -17,7 +20,7 @@ def best_of(job, rounds=30):
     return times["job"], results["job"]
 
 
-def mt() -> None:
+def mt() -> Iterator[str]:
     job = peer_job("mt1d")
     data, std = job.observed()
     z = from_resistivity(data[:40], np.degrees(data[40:]), 1 / job.T)[None, :, None] * [np.nan, 1, np.nan, np.nan]
@@ -26,15 +29,14 @@ def mt() -> None:
 
     simpeg = quietly(lambda: job.run_simpeg(data, std))
     batch, _ = best_of(lambda: [magnetotelluric(frequency, model, job.THK) for _ in range(30)], 5)
-    print_row("MT forward and Jacobian", batch / 30, "SimPEG", simpeg["forward_jac"]["wall"])
+    yield row("MT forward and Jacobian", batch / 30, "SimPEG", simpeg["forward_jac"]["wall"])
     pygimli = quietly(lambda: job.run_pygimli(data, std))["inversion"]
     whole, result = best_of(lambda: geoinv.invert(survey, layers=60))
-    print_row("MT inversion", whole, "pyGIMLi", pygimli["wall"])
     correlation = np.corrcoef(np.log(sample_layers(result.model, job.TOP + 1)[0]), np.log(job.TRUE))[0, 1]
-    print(f"Correlation with the truth: geoinv {correlation:.3f}, pyGIMLi {pygimli['corr_log']:.3f}")
+    yield row("MT inversion", whole, "pyGIMLi", pygimli["wall"], (correlation, pygimli["corr_log"]))
 
 
-def fdem() -> None:
+def fdem() -> Iterator[str]:
     job = peer_job("fdem1d")
     coils = {"orientation": np.repeat(["hcp", "vcp"], 3), "spacing": np.tile(job.OFF, 2)}
     blank = geoinv.Survey.from_arrays(
@@ -49,14 +51,14 @@ def fdem() -> None:
 
     simpeg = quietly(job.run_simpeg)["inversion"]
     whole, result = best_of(lambda: geoinv.invert(survey, layers=30, in_phase=True))
-    print_row("FDEM inversion of one sounding", whole, "SimPEG", simpeg["wall"])
+    correlation = np.corrcoef(sample_layers(result.model, job.TOP + 0.05)[0], job.SIGMA)[0, 1]
+    yield row("FDEM inversion of one sounding", whole, "SimPEG", simpeg["wall"], (correlation, simpeg["corr"]))
+    emagpy = next(iter(quietly(job.run_emagpy).values()))
+    yield row("The same, EMagPy with a tuned weight", whole, "EMagPy", emagpy["wall"], (correlation, emagpy["corr"]))
     many = geoinv.Survey(survey.dataset.isel(station=[0] * 100))
     whole, _ = best_of(lambda: geoinv.invert(many, layers=30, in_phase=True), 3)
-    print_row("FDEM inversion, per sounding among 100", whole / 100, "SimPEG", simpeg["wall"])
-    correlation = np.corrcoef(sample_layers(result.model, job.TOP + 0.05)[0], job.SIGMA)[0, 1]
-    print(f"Correlation with the truth: geoinv {correlation:.3f}, SimPEG {simpeg['corr']:.3f}")
-
-
-if __name__ == "__main__":
-    mt()
-    fdem()
+    yield row("FDEM inversion, per sounding among 100", whole / 100, "SimPEG", simpeg["wall"])
+    respond, model = Coils(survey).full(np.diff(job.DEPTH, prepend=0)), np.log(job.SIGMA)[None]
+    fastest = min(each["wall"] for each in quietly(job.run_empymod).values() if "quad_ppm" in each)
+    batch, _ = best_of(lambda: [respond(model) for _ in range(30)], 5)
+    yield row("FDEM forward; ours with its Jacobian", batch / 30, "empymod", fastest)

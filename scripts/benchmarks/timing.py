@@ -5,6 +5,8 @@ import importlib
 import io
 import logging
 import os
+import platform
+import re
 import sys
 import time
 import warnings
@@ -13,6 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+DOCS = Path(__file__).parents[2] / "docs"
 PEERS = Path(os.environ.get("GEOINV_PEERS", Path(__file__).parents[3] / "shared" / "peers"))
 
 
@@ -47,9 +50,21 @@ def best_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 3) -> tuple[
     return times, results
 
 
-def print_row(job: str, ours: float, peer: str, theirs: float) -> None:
-    """One row of the table in the manual. Times are in seconds."""
-    print(f"| {job} | {_duration(ours)} | {peer} {_duration(theirs)} | {theirs / ours:.1f} |")
+def row(job: str, ours: float, peer: str, theirs: float, likeness: tuple[float, float] | None = None) -> str:
+    """One row of the table in the manual. Times are in seconds, and `likeness` is each model's with the truth."""
+    quality = "" if likeness is None else f"{likeness[0]:.3f}, {likeness[1]:.3f}"
+    return f"| {job} | {_duration(ours)} | {peer} {_duration(theirs)} | {theirs / ours:.3g} | {quality} |"
+
+
+def write_section(name: str, lines: list[str]) -> None:
+    """Put lines between their marks in the manual, under the hardware that they were measured on."""
+    facts = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", facts.read_text()) if facts.exists() else None
+    machine = f"{os.cpu_count()} cores of {found[1] if found else platform.processor()}"
+    body = "\n".join([f"On {machine}, with Python {platform.python_version()}:", "", *lines])
+    page = DOCS / "speed.md"
+    before, _, rest = page.read_text().partition(start := f"<!-- {name} -->")
+    page.write_text(f"{before}{start}\n{body}\n{rest[rest.index('<!-- end -->') :]}")
 
 
 def _duration(seconds: float) -> str:

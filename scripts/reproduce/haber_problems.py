@@ -124,7 +124,7 @@ def spect(fineness: float = 1.0) -> Linear:
     )
     inside = field_of_view(size)
     camera = Camera(survey, inside)
-    columns = camera.project(np.eye(inside.sum()), camera.views).reshape(size * size, -1)
+    columns = np.column_stack([camera.project(unit[:, None], camera.views).ravel() for unit in np.eye(inside.sum())])
     matrix = scipy.sparse.csr_array(columns) @ scipy.sparse.eye_array(size * size, format="csr")[inside.ravel()]
     y, x = np.meshgrid(*[np.linspace(-1, 1, size)] * 2, indexing="ij")
     truth = (np.hypot(x / 0.7, y / 0.5) < 1) * (1 + 3 * _bump((x - 0.25) / 0.15, (y + 0.1) / 0.15))

@@ -5,7 +5,7 @@ import numpy as np
 import geoinv
 from geoinv.kernels.relief import surface_potential
 from geoinv.physics.fdem.coils import Coils
-from geoinv.physics.gravity.operator import MGAL
+from geoinv.physics.gravity import operator
 
 INTERFACE = {"model": "interface", "contrast": 400, "reference_depth": 1000}
 
@@ -21,7 +21,7 @@ def interface(stations: int, seed: int = 0) -> geoinv.Survey:
     depth, east_north = 1000 + 300 * (basin - swell), rng.uniform(0, 10000, (stations, 2))
     positions = np.column_stack([east_north, np.zeros(stations)])
     top, level = (surface_potential(positions, edges, edges, -each, np.empty((0, 0))) for each in (depth, 0 * x + 1000))
-    gravity = MGAL * INTERFACE["contrast"] * (top - level) + rng.normal(0, 0.05, stations)
+    gravity = operator.MGAL * INTERFACE["contrast"] * (top - level) + rng.normal(0, 0.05, stations)
     survey = geoinv.Survey.from_arrays(
         "gravity", easting=positions[:, 0], northing=positions[:, 1], upward=0, gravity=gravity
     )
@@ -41,3 +41,35 @@ def at_several_heights(seed: int = 0) -> geoinv.Survey:
         apparent_conductivity=clean * (1 + 1e-3 * np.random.default_rng(seed).standard_normal(clean.shape))
     )
     return survey.with_true_model(geoinv.layered_model("conductivity", tops[1:], profiles), float(np.median(clean)))
+
+
+def ground(easting: np.ndarray, northing: np.ndarray) -> np.ndarray:
+    """Hills from 0 to 300 m."""
+    return 150 + 90 * np.sin(easting / 400) * np.cos(northing / 550) + 60 * np.sin((easting + northing) / 300)
+
+
+def draped(stations: int, columns: int, layers: int = 32, bodies: int = 12) -> tuple[geoinv.Survey, geoinv.Mesh, float]:
+    """Scattered ground stations over blocks, with noise of 2 % of the peak; a mesh of 50 m cells; and that noise."""
+    rng, edges = np.random.default_rng(0), 50.0 * np.arange(columns + 1)
+    in_relief = 3 * layers // 8
+    below = np.cumsum(300 / in_relief * 1.15 ** np.arange(layers - in_relief))
+    mesh = geoinv.Mesh(edges, edges, np.append(-below[::-1], np.linspace(0, 300, in_relief + 1)))
+    easting, northing = rng.uniform(0, edges[-1], (2, stations))
+    positions, gravity = np.column_stack([easting, northing, ground(easting, northing)]), np.zeros(stations)
+    for _ in range(bodies):
+        (x, y), (width, length), top = (
+            rng.uniform(0.1, 0.9, 2) * edges[-1],
+            rng.uniform(100, 500, 2),
+            rng.uniform(0, 500),
+        )
+        block = geoinv.Mesh([x - width, x + width], [y - length, y + length], [-top - width, -top])
+        gravity += operator.gravity(positions, block.model("density_contrast", [rng.choice([-400, 400])]))
+    noise = 0.02 * float(np.abs(gravity).max())
+    survey = geoinv.Survey.from_arrays(
+        "gravity",
+        easting=easting,
+        northing=northing,
+        upward=positions[:, 2],
+        gravity=gravity + rng.normal(0, noise, stations),
+    )
+    return survey, mesh, noise

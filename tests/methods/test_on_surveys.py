@@ -10,8 +10,8 @@ import synthetic
 
 import geoinv
 from geoinv.api.catalogue import catalogue
-from geoinv.api.inversion import Run
 from geoinv.api.requests import checked_request
+from geoinv.api.run import Run
 from geoinv.data import truth
 from geoinv.messages import silent
 from geoinv.solvers import methods
@@ -89,7 +89,8 @@ def test_the_model_does_not_depend_on_the_unit_of_the_data(family, method, field
     survey, settings = (
         (geoinv.read(sorted(field("mt/line-pb").iterdir()), "mt"), {}) if family == "line-pb" else case(family)[:2]
     )
-    problem = Run(survey, settings).plan.problem(method, silent)
+    run = Run(survey, settings | {"method": method})
+    problem = run.plan.problem(method, run.route, silent)
     first, second = (
         methods.run(method, in_other_units(problem, factor), checked_request(method, {}), silent)
         for factor in (1, 1000)

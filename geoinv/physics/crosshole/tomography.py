@@ -11,16 +11,15 @@ from geoinv.data.impedance import MU0
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
-from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
 from geoinv.physics import outliers
 from geoinv.physics.crosshole import geometry
-from geoinv.physics.plan import FEWEST_DATA, like, noise_scale, relative_errors, variable
+from geoinv.physics.plan import FEWEST_DATA, Fits, Route, coarser_cells, like, noise_scale, relative_errors, variable
+from geoinv.solvers import costs
 from geoinv.solvers.problem import LinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
 _LIGHT = 299_792_458.0
-_MOST_EXACT_DATA = 1500
 _FASTEST = 5  # times the background velocity
 _GAINS = {"none": (), "source": ("source",), "receiver": ("receiver",), "both": ("source", "receiver")}
 _AMPLITUDE_OPTIONS = ("spreading", "pattern", "source_strength", "frequency", "permittivity")
@@ -87,15 +86,7 @@ class Plan:
         self._effects, self._sensor_of = self._unpenalized()
         if self._effects.shape[1] > used.sum() / 2:
             raise InputError("There are too few rays for each sensor to have its own gain. Leave out --gains.")
-        is_small = used.sum() <= _MOST_EXACT_DATA and used.sum() * self.mesh.n_cells <= 3e7
-        self.default = (
-            ("tikhonov", "the problem is linear, and the rays are few enough for exact GCV")
-            if is_small
-            else (
-                "lanczos",
-                "the problem is linear, and with so many rays or cells products are the cheaper way to GCV",
-            )
-        )
+        self.routes = self._routes_on(self.mesh)
         self._smoothing = self._typical_length / 4 if options.smoothing is None else options.smoothing
         self.settings = vars(options) | {"cell_size": cell_size, "smoothing": self._smoothing}
         if self._is_time:
@@ -134,21 +125,28 @@ class Plan:
 
     def describe(self) -> dict[str, Any]:
         """The size of the job."""
-        shape = self.mesh.shape[::-1]
-        return {
-            "n_cells": self.mesh.n_cells,
-            "mesh_shape": shape,
-            "memory_gb": round(self._bytes(self.default[0]) / 1e9, 2),
-        }
+        return {"n_cells": self.mesh.n_cells, "mesh_shape": self.mesh.shape[::-1]}
 
-    def _bytes(self, method: str) -> float:
-        rays, cells = int(self._used.sum()), self.mesh.n_cells
-        dense = 16.0 * rays * cells + 40.0 * rays**2 if method == "tikhonov" else 8000.0 * rays
-        return dense + 16.0 * rays * sum(self.mesh.shape) + 500.0 * cells
+    def _routes_on(self, mesh: Mesh) -> list[Route]:
+        rays = int(self._used.sum())
+        crossings, (seconds, memory) = rays * sum(mesh.shape), costs.exact(rays, mesh.shape)
+        why = "the problem is linear, and the rays are few enough for exact GCV"
+        exact = Route("tikhonov", "dense", seconds, memory + 16.0 * rays * mesh.n_cells, why)
+        seconds, memory = costs.lanczos(rays, mesh.shape, 1e-9 * crossings)
+        why = "the problem is linear, and with so many rays or cells products are the faster way to GCV"
+        return [exact, Route("lanczos", "sparse", seconds, memory + 32.0 * crossings, why)]
 
-    def problem(self, method: str, progress: Progress) -> LinearProblem:
+    def way_out(self, fits: Fits) -> str:
+        """A cell size that fits."""
+        ends = [points[self._used] for points in self._ends.values()]
+        return coarser_cells(
+            self.settings["cell_size"],
+            lambda size: self._routes_on(geometry.automatic_mesh(ends[0], ends[1], size)[0]),
+            fits,
+        )
+
+    def problem(self, method: str, route: Route, progress: Progress) -> LinearProblem:
         """Trace the rays, and fit the uniform background that is the reference."""
-        check_memory(self._bytes(method), "Use --method lanczos, or a larger --cell-size.")
         used = self._used
         self._matrix = geometry.ray_matrix(self._ends["source"], self._ends["receiver"], self.mesh, self._frame)
         matrix, data, effects = self._matrix[used], self._data[used], self._effects[used]

@@ -12,7 +12,7 @@ times 4 / (w mu0 s^2), as apparent conductivity.
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import libdlf
 import numpy as np
@@ -68,7 +68,7 @@ class Coils:
             taps = {"hcp": j0, "vcp": j1 / base, "prp": j1}[orientation] * np.exp(-2 * height[coil] * base / spacing)
             on_samples = _interpolation_sums(logs, np.log(base / spacing), taps)
             weights[band[coil], :, coil] = -self.per_field[coil] * (spacing * wavenumber) ** 2 * on_samples
-        return lambda models: coil_responses(wavenumber, frequency, weights, models, thickness)
+        return partial(_respond, wavenumber, frequency, weights, thickness)
 
     def mcneill(self, thickness: Floats) -> Response:
         """The low-induction-number response (McNeill, 1980), which is linear and has no in-phase part."""
@@ -93,6 +93,13 @@ class Coils:
         root = np.sqrt(4 * depth**2 + 1)
         shares = np.select([kind == "hcp", kind == "vcp"], [4 * depth / root**3, 2 - 4 * depth / root], 2 / root**3)
         return shares * (self._gain / self.spacing)[:, None]
+
+
+def _respond(
+    wavenumber: Floats, frequency: Floats, weights: Floats, thickness: Floats, models: Floats
+) -> tuple[Floats, Floats]:
+    """A plain function, which reaches a worker by its name. A kernel would be sent whole, and compiled again."""
+    return coil_responses(wavenumber, frequency, weights, models, thickness)
 
 
 @cache

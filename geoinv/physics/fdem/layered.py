@@ -1,7 +1,6 @@
 """The inversion of FDEM soundings for log conductivity in fixed layers."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from geoinv.kernels.layered import MU0
 from geoinv.messages import InputError, Progress, check_choice, listed, warn
 from geoinv.physics import soundings
 from geoinv.physics.fdem.coils import Coils
-from geoinv.physics.plan import FEWEST_DATA, noise_scale, variable
+from geoinv.physics.plan import FEWEST_DATA, Route, noise_scale, variable
 from geoinv.physics.soundings import spread
 from geoinv.solvers.problem import IntegralKernels, SoundingProblem, SoundingSolution
 
@@ -43,14 +42,12 @@ class Options(soundings.SoundingOptions):
             raise InputError("McNeill's model has no in-phase part. Leave out --in-phase, or use --response full.")
 
 
-class Plan:
+class Plan(soundings.SoundingPlan):
     """The readings, their weights, and the layers."""
 
     family = "fdem"
-    default = (
-        "gcv-cooling",
-        "the problem is nonlinear, and the soundings have so few readings that they must share a weight",
-    )
+    why = "the problem is nonlinear, and the soundings have so few readings that they must share a weight"
+    seconds_each = 0.003
     noise_unit = "mS/m"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -111,11 +108,7 @@ class Plan:
         offset = min(coils.spacing.min(), depth / 3)
         return np.geomspace(offset, offset + depth, self.options.layers or _LAYERS)[1:] - offset
 
-    def describe(self) -> dict[str, Any]:
-        """The size of the job."""
-        return soundings.describe(self.survey, self._usable, self._data.shape[1], self._interfaces.size + 1)
-
-    def problem(self, method: str, progress: Progress) -> SoundingProblem:
+    def problem(self, method: str, route: Route, progress: Progress) -> SoundingProblem:
         """Readings against log conductivity, with one weight and one noise level for the whole survey."""
         thickness, rows = np.diff(self._interfaces, prepend=0), self._data.shape[1]
         if method == "riesz":

@@ -1,5 +1,6 @@
 """The inversion of gravity for the depth of one surface, such as a basement or the Moho."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,21 +10,19 @@ from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
-from geoinv.kernels.relief import surface_potential
-from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, counted, warn
 from geoinv.physics import outliers
-from geoinv.physics.gravity import checks, meshing, profiles
+from geoinv.physics.gravity import checks, costs, meshing, profiles, surfaces
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.operator import MGAL
 from geoinv.physics.gravity.options import Options
 from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
-from geoinv.physics.plan import like, noise_scale, relative_errors, variable
+from geoinv.physics.plan import Fits, Route, coarser_cells, like, noise_scale, relative_errors, variable
 from geoinv.physics.sizes import round_sizes
 from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
-_MOST_CELLS = 6000
+_CELL_BUDGETS = (6000, 250_000)  # and between those, one cell for each station
 _LONGEST_STEP = 1.5  # in the logarithm of depth
 _WELL_PRECISION = 0.1  # a known depth is fitted this much more closely than the same depth of slab in the data
 
@@ -32,7 +31,6 @@ class InterfacePlan:
     """A grid of vertical prisms. The unknown is the logarithm of depth, so the surface stays below the stations."""
 
     family = "interface"
-    default = "gcv-newton", "the problem is only mildly nonlinear, so GCV can choose the weight at every step"
     noise_unit = "mGal"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -55,11 +53,6 @@ class InterfacePlan:
         self._stations = local = np.ascontiguousarray(self._frame.to_local(stations))
         cell_size = options.cell_size or self._default_cell_size()
         self.mesh = self._grid(cell_size)
-        check_memory(self._bytes(), "Use a larger --cell-size, or import with --block-size.")
-        east, north, _ = self.mesh.centres
-        self._ground = (profiles.surface_along(local) if self._is_profile else Surface(local)).at(east, north[:, None])
-        level = np.median(local[:, 2]) - options.reference_depth
-        self._zero_level = np.minimum(self._ground, level) if options.reference_depth else self._ground
 
         # The depths that a slab would need, to start from.
         slab = options.reference_depth - self._data / (2 * np.pi * GRAVITATIONAL_CONSTANT * MGAL * self._contrast)
@@ -77,18 +70,29 @@ class InterfacePlan:
         self._smoothing = options.smoothing
         if self._smoothing is None:
             self._smoothing = 2 * max(station_spacing(local)[0], cell_size, self._start)
-        self._wells = self._footprints()
+        self.routes = self._routes_on(self.mesh)
         chosen = {"cell_size": cell_size, "smoothing": self._smoothing, "regional": self._regional}
         self.settings = {
             name: value for name, value in vars(options).items() if name not in ("weighting", "anisotropy")
         }
         self.settings |= chosen | {"reference": self._start}
 
+    # What is as large as the grid waits until the job is known to fit.
+    @cached_property
+    def _ground(self) -> Floats:
+        (east, north, _), local = self.mesh.centres, self._stations
+        return (profiles.surface_along(local) if self._is_profile else Surface(local)).at(east, north[:, None])
+
+    @cached_property
+    def _zero_level(self) -> Floats:
+        depth = self.options.reference_depth
+        return np.minimum(self._ground, np.median(self._stations[:, 2]) - depth) if depth else self._ground
+
     def _default_cell_size(self) -> float:
         if self._is_profile:
             return profiles.default_cell_size(self._stations)
         sizes = round_sizes(station_spacing(self._stations)[0] / 2)
-        return next(size for size in sizes if self._grid(size).n_cells <= _MOST_CELLS)
+        return next(size for size in sizes if self._grid(size).n_cells <= np.clip(self._data.size, *_CELL_BUDGETS))
 
     def _grid(self, cell_size: float) -> Mesh:
         low, high = self._stations.min(axis=0), self._stations.max(axis=0)
@@ -97,7 +101,8 @@ class InterfacePlan:
         x, y = (meshing.horizontal_edges(low[axis], high[axis], cell_size, (high - low).max() / 5) for axis in (0, 1))
         return Mesh(x, profiles.along_strike(self._stations) if self._is_profile else y, [-1, 0])
 
-    def _footprints(self) -> tuple[Floats, Floats]:
+    @cached_property
+    def _wells(self) -> tuple[Floats, Floats]:
         """For each known depth, weights that average the cells around it; and the depths.
 
         Held at a single cell, the surface would meet a known depth with a spike.
@@ -116,46 +121,43 @@ class InterfacePlan:
         weights = np.exp(((distances.min(axis=1, keepdims=True) / widths) ** 2 - (distances / widths) ** 2) / 2)
         return weights / weights.sum(axis=1, keepdims=True), depths[inside]
 
-    def _bytes(self) -> float:
-        return 18.0 * self._data.size * self.mesh.n_cells + 40.0 * min(self._data.size, 2000) ** 2
+    def _layered(self, grid: Mesh) -> Mesh:
+        return surfaces.layered_mesh(grid, self._stations[:, 2], float(np.ptp(grid.x)) + 20 * self._start)
+
+    def _routes_on(self, grid: Mesh) -> list[Route]:
+        return costs.interface_routes(self._stations, grid, None if self._is_profile else self._layered(grid))
 
     def describe(self) -> dict[str, Any]:
         """The size of the job."""
-        return {
-            "n_cells": self.mesh.n_cells,
-            "mesh_shape": self.mesh.shape[:0:-1],
-            "memory_gb": round(self._bytes() / 1e9, 2),
-        }
+        return {"n_cells": self.mesh.n_cells, "mesh_shape": self.mesh.shape[:0:-1]}
 
-    def _potential(self, stations: Floats, surface: Floats, slopes: Floats | None = None) -> Floats:
-        """In mGal. The interface's gravity is this for its surface, less this for the zero level."""
-        heights, slopes = surface.reshape(self._ground.shape), np.empty((0, 0)) if slopes is None else slopes
-        return MGAL * self._contrast * surface_potential(stations, self.mesh.x, self.mesh.y, heights, slopes)
+    def way_out(self, fits: Fits) -> str:
+        """A cell size that fits."""
+        return coarser_cells(self.settings["cell_size"], lambda size: self._routes_on(self._grid(size)), fits)
 
-    def problem(self, method: str, progress: Progress) -> NonlinearProblem:
+    def problem(self, method: str, route: Route, progress: Progress) -> NonlinearProblem:
         """Known depths join the data as extra rows, scaled to mGal by the slab formula."""
         footprints, depths = self._wells
         per_metre = abs(2 * np.pi * GRAVITATIONAL_CONSTANT * MGAL * self._contrast)
-
-        zero, everything = self._potential(self._stations, self._zero_level), np.arange(self._data.size + depths.size)
+        size, ground = self._data.size, self._ground.ravel()
+        surface = (
+            surfaces.FastSurface(self._stations, self._layered(self.mesh), self._zero_level, self._ground)
+            if route.operator == "fft"
+            else surfaces.ExactSurface(self._stations, self.mesh, self._zero_level)
+        )
 
         def split(rows: Integers | None) -> tuple[Integers, Floats]:
             """The stations among these rising rows, and the footprints of the known depths."""
-            rows = everything if rows is None else rows
-            return rows[rows < zero.size], per_metre * footprints[rows[rows >= zero.size] - zero.size]
+            rows = np.arange(size + depths.size) if rows is None else rows
+            return rows[rows < size], per_metre * footprints[rows[rows >= size] - size]
 
         def forward(model: Floats, rows: Integers | None) -> Floats:
             (stations, wells), depth = split(rows), np.exp(model)
-            gravity = self._potential(self._stations[stations], self._ground.ravel() - depth) - zero[stations]
-            return np.append(gravity, wells @ depth)
+            return np.append(self._contrast * surface.gravity(ground - depth, stations), wells @ depth)
 
-        def jacobian(model: Floats, rows: Integers | None) -> Floats:
+        def jacobian(model: Floats, rows: Integers | None) -> Any:
             (stations, wells), depth = split(rows), np.exp(model)
-            slopes = np.empty((stations.size + len(wells), depth.size))
-            self._potential(self._stations[stations], self._ground.ravel() - depth, slopes)
-            slopes[: stations.size] *= -MGAL * self._contrast * depth
-            slopes[stations.size :] = wells * depth
-            return slopes
+            return surface.jacobian(ground - depth, stations, -self._contrast * depth, wells * depth)
 
         regional = trend(self._stations, self._stations, self._regional, self._is_profile)
         low, high = self.options.bounds or (0, np.inf)
@@ -181,8 +183,12 @@ class InterfacePlan:
         observed, depth, dims = self.survey["gravity"], np.exp(solution.model), ("y", "x")
         stations = np.ascontiguousarray(self._frame.to_local(self.survey.positions()))
         regional = trend(stations, self._stations, self._regional, self._is_profile) @ solution.coefficients
-        predicted = regional + self._potential(stations, self._ground.ravel() - depth)
-        predicted -= self._potential(stations, self._zero_level)
+        predicted, unmeasured = (
+            regional.copy(),
+            surfaces.ExactSurface(stations[~self._measured], self.mesh, self._zero_level),
+        )
+        predicted[self._measured] = solution.predicted[: self._data.size]
+        predicted[~self._measured] += self._contrast * unmeasured.gravity(self._ground.ravel() - depth)
         misses = (observed.values - predicted)[self._measured] / self._errors
         outliers.warn_of_spikes(misses, self.survey.station_names[self._measured], "station")
         model = self.mesh.model("interface_depth", depth).isel(z=0, drop=True)

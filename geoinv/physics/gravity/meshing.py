@@ -10,9 +10,7 @@ from geoinv.messages import InputError
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.sizes import round_sizes, whole_cells
 
-_MOST_CELLS = 160_000
-_MOST_MATRIX_ENTRIES = 5e8
-_FEWEST_CELLS = 20_000
+_CELLS_PER_STATION, _CELL_BUDGETS = 20, (160_000, 4e6)
 _MOST_COLUMNS = 2e6
 _PADDING_GROWTH = 1.5
 _LAYER_GROWTH = 1.15
@@ -28,7 +26,7 @@ def default_cell_size(stations: Floats, ground: Surface, depth: float) -> float:
     """Half the station spacing, or the next round size whose mesh is quick to invert."""
     even, neighbour = station_spacing(stations)
     extent = np.ptp(stations[:, :2], axis=0)
-    budget = np.clip(_MOST_MATRIX_ENTRIES / len(stations), _FEWEST_CELLS, _MOST_CELLS)
+    budget = np.clip(_CELLS_PER_STATION * len(stations), *_CELL_BUDGETS)
     finest = max(min(even / 2, neighbour, extent.max() / 30), extent.max() / 400)
     sizes = round_sizes(finest)
     return next(size for size in sizes if automatic_mesh(stations, ground, size, depth).n_cells <= budget)

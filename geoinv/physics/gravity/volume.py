@@ -1,22 +1,24 @@
 """The inversion of gravity for density contrasts in a volume, in a section, or beside a fault."""
 
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geoinv.arrays import Floats
-from geoinv.data.mesh import Frame
+from geoinv import cluster
+from geoinv.arrays import Floats, Mask
+from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
-from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, counted, warn
 from geoinv.physics import outliers
-from geoinv.physics.gravity import checks, meshing, operator, profiles
+from geoinv.physics.gravity import checks, costs, meshing, operator, profiles
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.options import Options
 from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
-from geoinv.physics.plan import like, noise_scale, relative_errors, variable
+from geoinv.physics.gravity.sensitivity import Sensitivity, whole_matrix
+from geoinv.physics.plan import Fits, Route, coarser_cells, like, noise_scale, relative_errors, variable
 from geoinv.solvers.problem import LinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
@@ -29,7 +31,6 @@ class VolumePlan:
     """The mesh, the ground and the weights for one survey."""
 
     family = "gravity"
-    default = "tikhonov", "the problem is linear, and one decomposition gives GCV exactly for every weight"
     noise_unit = "mGal"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -52,24 +53,29 @@ class VolumePlan:
             warn(f"The stations are not on one straight line. A {self._model} ignores their offsets from the best one.")
         cell_size, depth, ground = self._lay_out(stations)
         stations = self._stations
-        check_memory(self._bytes_needed(), "Use a larger --cell-size or a coarser mesh, or fewer stations.")
-
-        east, north, up = self.mesh.centres
-        self._ground = ground.at(east, north[:, None])
-        self._is_rock = up[:, None, None] < self._ground
-        if not self._is_rock.any():
-            raise InputError(
-                f"The whole mesh is above the ground: its base is at {self.mesh.z[0]:g} m, and the ground is "
-                f"at most {self._ground.max():g} m. Heights are elevations, positive up."
-            )
+        self.routes, self._surface = costs.volume_routes(stations, self.mesh, self._model == "volume"), ground
         dx, dy, dz = (widths.min() for widths in self.mesh.widths)
         self._cell_size = float({"volume": np.sqrt(dx * dy), "section": dx, "fault": dz}[self._model])
         self._smoothing = options.smoothing
         if self._smoothing is None:
             self._smoothing = 2 * max(station_spacing(stations)[0], self._cell_size)
-        self._reference = self._reference_model()
         chosen = {"cell_size": cell_size, "depth": depth, "smoothing": self._smoothing}
-        self.settings = vars(options) | chosen | {"regional": self._regional, "model": self._model}
+        self.settings: dict[str, Any] = vars(options) | chosen | {"regional": self._regional, "model": self._model}
+
+    # What is as large as the mesh waits until the job is known to fit.
+    @cached_property
+    def _ground(self) -> Floats:
+        east, north, _ = self.mesh.centres
+        return self._surface.at(east, north[:, None])
+
+    @cached_property
+    def _is_rock(self) -> Mask:
+        if not (is_rock := self.mesh.centres[2][:, None, None] < self._ground).any():
+            raise InputError(
+                f"The whole mesh is above the ground: its base is at {self.mesh.z[0]:g} m, and the ground is "
+                f"at most {self._ground.max():g} m. Heights are elevations, positive up."
+            )
+        return is_rock
 
     def _lay_out(self, stations: Floats) -> tuple[float | None, float | None, Surface]:
         """Set the frame, the stations within it, and the mesh. Returns the cell size, the depth and the ground."""
@@ -90,29 +96,40 @@ class VolumePlan:
         if self._model == "fault":
             self.mesh = profiles.fault_mesh(local, self._data, options.fault_position, depth)
             return None, depth, ground
-        if is_volume:
-            cell_size = options.cell_size or meshing.default_cell_size(local, ground, depth)
-            self.mesh = meshing.automatic_mesh(local, ground, cell_size, depth)
-        else:
-            cell_size = options.cell_size or profiles.default_cell_size(local)
-            self.mesh = profiles.section_mesh(local, ground.at(local[:, 0], 0 * local[:, 0]), cell_size, depth)
+        default = (
+            partial(meshing.default_cell_size, ground=ground, depth=depth) if is_volume else profiles.default_cell_size
+        )
+        cell_size = options.cell_size or default(local)
+        self.mesh = self._automatic_mesh(ground, cell_size, depth)
         return cell_size, depth, ground
 
-    def _bytes_needed(self) -> float:
-        n_data, columns = self._data.size, self.mesh.n_cells / self.mesh.shape[0]
-        return (4.0 * n_data + 100) * self.mesh.n_cells + 32 * n_data * columns + 40 * n_data**2
+    def _automatic_mesh(self, ground: Surface, cell_size: float, depth: float) -> Mesh:
+        local = self._stations
+        if self._model == "volume":
+            return meshing.automatic_mesh(local, ground, cell_size, depth)
+        return profiles.section_mesh(local, ground.at(local[:, 0], 0 * local[:, 0]), cell_size, depth)
 
     def describe(self) -> dict[str, Any]:
         """The size of the job."""
-        return {
-            "n_cells": int(self._is_rock.sum()),
-            "mesh_shape": self.mesh.shape[::-1],
-            "memory_gb": round(self._bytes_needed() / 1e9, 2),
-        }
+        return {"n_cells": int(self._is_rock.sum()), "mesh_shape": self.mesh.shape[::-1]}
 
-    def problem(self, method: str, progress: Progress) -> LinearProblem:
-        """Build the sensitivity matrix and the regularization."""
-        matrix = operator.matrix(self._stations, self.mesh, progress)
+    def way_out(self, fits: Fits) -> str:
+        """A cell size that fits."""
+
+        def routes_at(size: float) -> list[Route]:
+            mesh = self._automatic_mesh(self._surface, size, self.settings["depth"])
+            return costs.volume_routes(self._stations, mesh, self._model == "volume")
+
+        return coarser_cells(self.settings["cell_size"], routes_at, fits)
+
+    def problem(self, method: str, route: Route, progress: Progress) -> LinearProblem:
+        """Build the operator and the regularization."""
+        matrix: Any
+        if route.operator == "dense" and (route.method == "tikhonov" or not cluster.worker_count()):
+            matrix = whole_matrix(self._stations, self.mesh, progress)
+        else:
+            progress("Building the operator", 0.0)
+            matrix = Sensitivity(self._stations, self.mesh, self._is_rock, route.operator)
         by_depth = self.options.weighting == "depth"
         scale = np.where(self._is_rock, self._depth_scale() if by_depth else self._sensitivity_scale(matrix), 0)
         lengths = (self._smoothing or 0) * np.array([1 / self.options.anisotropy, 1, 1])
@@ -134,12 +151,17 @@ class VolumePlan:
         below_stations = self._station_surface.at(east, north[:, None]) - up[:, None, None]
         return (np.abs(below_stations) + self._cell_size / 2) ** (_DEPTH_EXPONENT[self._model] / 2)
 
-    def _sensitivity_scale(self, matrix: Floats) -> Floats:
-        squares = np.einsum("ij,ij,i->j", matrix, matrix, self._errors**-2, dtype=float)
+    def _sensitivity_scale(self, matrix: Any) -> Floats:
+        if isinstance(matrix, np.ndarray):
+            squares = np.einsum("ij,ij,i->j", matrix, matrix, self._errors**-2, dtype=float)
+        else:  # random signs give each scale to about 4 %
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (32, self._errors.size, 2)) / self._errors[:, None]
+            squares = sum(np.square(matrix.T @ pair, dtype=float).sum(axis=1) for pair in signs)
         per_volume = np.sqrt(squares).reshape(self.mesh.shape) / self.mesh.volumes
         return np.maximum(per_volume, 1e-8 * per_volume.max()) ** -0.5
 
-    def _reference_model(self) -> Floats:
+    @cached_property
+    def _reference(self) -> Floats:
         reference = self.options.reference
         if not isinstance(reference, xr.DataArray):
             return np.where(self._is_rock, reference, 0.0)

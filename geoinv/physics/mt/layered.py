@@ -1,11 +1,12 @@
 """The inversion of MT soundings for log resistivity in fixed layers."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from geoinv.arrays import Floats
+from geoinv.arrays import Floats, Integers
 from geoinv.data.impedance import MU0, apparent_resistivity
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
@@ -13,7 +14,7 @@ from geoinv.kernels.layered import magnetotelluric
 from geoinv.messages import InputError, Progress, check_choice, warn
 from geoinv.physics import soundings
 from geoinv.physics.mt import modes
-from geoinv.physics.plan import FEWEST_DATA, variable
+from geoinv.physics.plan import FEWEST_DATA, Route, variable
 from geoinv.physics.soundings import spread
 from geoinv.solvers.problem import SoundingProblem, SoundingSolution
 
@@ -46,14 +47,12 @@ class Options(soundings.SoundingOptions):
             raise InputError("--rotate must be an azimuth in degrees.")
 
 
-class Plan:
+class Plan(soundings.SoundingPlan):
     """The data of the chosen mode, their weights, and the layers."""
 
     family = "mt"
-    default = (
-        "gcv-cooling",
-        "the problem is nonlinear, and GCV is stable on field soundings only once a model has settled",
-    )
+    why = "the problem is nonlinear, and GCV is stable on field soundings only once a model has settled"
+    seconds_each = 0.01
     noise_unit = "ln|Z|"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -108,17 +107,13 @@ class Plan:
         floored = np.array([np.median(row[mask]) for row, mask in zip(errors, present, strict=True)])
         return present * floored[:, None] / errors, floored if known.any() else None, typical
 
-    def describe(self) -> dict[str, Any]:
-        """The size of the job."""
-        return soundings.describe(self.survey, self._usable, self._weights.shape[1], self._interfaces.size + 1)
-
-    def problem(self, method: str, progress: Progress) -> SoundingProblem:
+    def problem(self, method: str, route: Route, progress: Progress) -> SoundingProblem:
         """ln|Z| and phase, which have the same noise, against log resistivity."""
         thickness = np.diff(self._interfaces, prepend=0)
         phase = np.angle(self._z * np.exp(-0.25j * np.pi)) + np.pi / 4
         uniform = self._uniform if self._ties is None else np.full_like(self._uniform, np.median(self._uniform))
         return SoundingProblem(
-            evaluate=lambda models, which: magnetotelluric(self._frequency[which], models, thickness),
+            evaluate=partial(_evaluate, self._frequency, thickness),
             data=np.hstack([np.log(np.abs(self._z)), phase]),
             weights=self._weights,
             penalty=soundings.penalty(thickness.size + 1),
@@ -179,6 +174,10 @@ class Plan:
                 f"{soundings.name_stations(self.survey, stations)}: the phase tensor shows that the earth is not 1-D "
                 "at over a quarter of the periods (shaded in the report). There a layered model is only an average."
             )
+
+
+def _evaluate(frequency: Floats, thickness: Floats, models: Floats, which: Integers) -> tuple[Floats, Floats]:
+    return magnetotelluric(frequency[which], models, thickness)
 
 
 def _interfaces(skin_depths: Floats, options: Options) -> Floats:

@@ -5,13 +5,18 @@ direction (sin a, cos a), and its bins count along (-cos a, sin a), as in a pict
 there. Its rows run from head to feet.
 """
 
+import math
+from functools import partial
+
 import numpy as np
 
+from geoinv import cluster
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.mesh import Mesh
 from geoinv.data.survey import Survey
 from geoinv.kernels import projector
 from geoinv.messages import InputError
+from geoinv.resources import slices
 
 _BLUR_STEP = 0.25  # the variance, in pixels squared, that each diffusion adds
 _MOST_PLANES = 400
@@ -38,6 +43,43 @@ def as_projections(counts: Floats) -> Floats:
 def as_counts(projections: Floats) -> Floats:
     """The camera's (view, bin, z) as a survey's (view, row, bin)."""
     return projections.transpose(0, 2, 1)[:, ::-1].astype(float)
+
+
+class _Slab:
+    """The projector for the `own` rows of a volume, whose counts fall in the rows of its `reach`."""
+
+    def __init__(
+        self,
+        slot: Integers,
+        share: Floats,
+        bins: int,
+        planes: int,
+        diffusion: tuple[float, float],
+        own: slice,
+        reach: slice,
+        attenuation: Floats | None,
+        columns: Integers,
+        directions: Floats,
+    ) -> None:
+        self._bins, self._blur, self._rows = bins, (planes, *diffusion), reach.stop - reach.start
+        self._own = slice(own.start - reach.start, own.stop - reach.start)
+        transmission: Floats = np.empty((len(slot), 0, 0), np.float32)
+        if attenuation is not None:
+            transmission = projector.transmissions(np.ascontiguousarray(attenuation[:, :, reach]), columns, directions)
+        self._rays = slot, share, transmission
+
+    def project(self, activity: Floats, views: Integers) -> Floats:
+        padded = np.zeros((len(activity), self._rows), np.float32)
+        padded[:, self._own] = activity
+        return projector.project(padded, views, *self._rays, self._bins, *self._blur)
+
+    def back_project(self, projections: Floats, views: Integers) -> Floats:
+        projections = np.ascontiguousarray(projections, dtype=np.float32)
+        return projector.back_project(projections, views, *self._rays, *self._blur)[:, self._own]
+
+    def mean_transmission(self) -> Floats:
+        transmission = self._rays[2]
+        return (transmission.mean(axis=0) if transmission.size else np.ones((1, self._rows), np.float32))[:, self._own]
 
 
 class Camera:
@@ -79,23 +121,31 @@ class Camera:
         self._planes = int(plane.max(initial=0)) + 1
         self._slot = (plane * (self._bins + 2) + left.astype(int)).astype(np.int32)
 
-        self._transmission: Floats = np.empty((self.views.size, 0, 0), np.float32)
-        if attenuation is not None:
-            per_voxel = np.ascontiguousarray(pixel * attenuation.transpose(1, 2, 0), dtype=np.float32)
-            self._transmission = projector.transmissions(per_voxel, np.flatnonzero(columns), np.hstack([sin, cos]))
+        # On a cluster each worker holds some rows, with as many more on both sides as the blur reaches.
+        halo = math.ceil(6 * math.sqrt(2 * self._diffusion[1] * (self._planes - 1))) + 2 * (self._planes > 1)
+        self._slabs = slices(self._rows, -(-self._rows // (cluster.worker_count() or 1)))
+        self._reaches = [slice(max(own.start - halo, 0), min(own.stop + halo, self._rows)) for own in self._slabs]
+        per_voxel = None if attenuation is None else (pixel * attenuation.transpose(1, 2, 0)).astype(np.float32)
+        geometry = self._slot, self._share, self._bins, self._planes, self._diffusion
+        self._workers = cluster.Resident(
+            [
+                partial(_Slab, *geometry, own, reach, per_voxel, np.flatnonzero(columns), np.hstack([sin, cos]))
+                for own, reach in zip(self._slabs, self._reaches, strict=True)
+            ]
+        )
 
     def project(self, activity: Floats, views: Integers) -> Floats:
         """The expected counts, as (views, bin, z)."""
-        activity = np.ascontiguousarray(activity, dtype=np.float32)
-        return projector.project(
-            activity, views, self._slot, self._share, self._transmission, self._bins, self._planes, *self._diffusion
-        )
+        projections = np.zeros((views.size, self._bins, self._rows), np.float32)
+        parts = self._workers.call("project", [(activity[:, own], views) for own in self._slabs])
+        for reach, part in zip(self._reaches, parts, strict=True):
+            projections[:, :, reach] += part
+        return projections
 
     def back_project(self, projections: Floats, views: Integers) -> Floats:
         """The adjoint of `project`."""
-        projections = np.ascontiguousarray(projections, dtype=np.float32)
-        return projector.back_project(
-            projections, views, self._slot, self._share, self._transmission, self._planes, *self._diffusion
+        return np.hstack(
+            self._workers.call("back_project", [(projections[:, :, reach], views) for reach in self._reaches])
         )
 
     def integrate_over_angle(self, filtered: Floats) -> Floats:
@@ -109,7 +159,7 @@ class Camera:
         activity = projector.back_project(
             weighted.astype(np.float32), self.views, unblurred, self._share, clear, 1, 0.0, 0.0
         )
-        return activity / self._transmission.mean(axis=0) if self._transmission.size else activity
+        return activity / np.hstack(self._workers.call("mean_transmission", [()] * len(self._slabs)))
 
     def as_volume(self, activity: Floats) -> Floats:
         """(columns, z) as a whole (z, y, x) volume."""

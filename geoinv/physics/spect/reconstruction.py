@@ -11,9 +11,8 @@ from scipy.sparse.linalg import LinearOperator
 from geoinv.arrays import Floats
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
-from geoinv.memory import check_memory
 from geoinv.messages import InputError, Progress, check_positive, counted, warn
-from geoinv.physics.plan import like, variable
+from geoinv.physics.plan import Fits, Route, like, variable
 from geoinv.physics.spect import support
 from geoinv.physics.spect.camera import Camera, as_counts, as_projections, field_of_view, voxel_mesh
 from geoinv.solvers.emission import expectation_maximization
@@ -49,7 +48,6 @@ class Plan:
     """The voxels, and what a rough first image says about the support and the counts' variance."""
 
     family = "spect"
-    default = "lanczos", "the problem is linear but too large to store, and the activity must stay positive"
     noise_unit = "counts"
 
     def __init__(self, survey: Survey, options: Options) -> None:
@@ -70,25 +68,32 @@ class Plan:
         self._attenuation = (
             None if options.attenuation is None else support.checked_attenuation(options.attenuation, self.mesh)
         )
-        check_memory(self._bytes(), "Crop or rebin the projections.")
         self._smoothing = (
             _SMOOTHING_VOXELS * float(survey["bin_size"]) if options.smoothing is None else options.smoothing
         )
         self.settings = vars(options) | {"smoothing": self._smoothing}
 
-    def _bytes(self) -> float:
-        per_voxel = 200 + (3 * len(self._counts) if self._attenuation is not None else 0)
-        return float(per_voxel * self.mesh.n_cells + 700 * self._counts.size)
+    @property
+    def routes(self) -> list[Route]:
+        """There is only one. Most of its time goes to keeping the activity positive."""
+        pairs, why = (
+            len(self._counts) * self.mesh.n_cells,
+            "the problem is linear but too large to store, and the activity must stay positive",
+        )
+        transmissions = 3.0 * pairs * (self._attenuation is not None)
+        seconds = 6e-8 * pairs * (1 + 2 * bool(transmissions) + 5 * bool(self.options.blur))
+        memory = transmissions + 200 * self.mesh.n_cells + 700 * self._counts.size
+        return [Route("lanczos", "projector", seconds, memory, why, transmissions)]
 
     def describe(self) -> dict[str, Any]:
         """The size of the job."""
-        return {
-            "n_cells": self.mesh.n_cells,
-            "mesh_shape": self.mesh.shape[::-1],
-            "memory_gb": round(self._bytes() / 1e9, 2),
-        }
+        return {"n_cells": self.mesh.n_cells, "mesh_shape": self.mesh.shape[::-1]}
 
-    def problem(self, method: str, progress: Progress) -> LinearProblem | EmissionProblem:
+    def way_out(self, fits: Fits) -> str:
+        """The voxels are the camera's bins."""
+        return "Crop or rebin the projections."
+
+    def problem(self, method: str, route: Route, progress: Progress) -> LinearProblem | EmissionProblem:
         """Build the camera, and weigh the counts by those that a rough image predicts.
 
         Weighing by the counts themselves would favour the low ones, and lose activity.

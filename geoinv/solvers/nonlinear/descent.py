@@ -52,7 +52,7 @@ class Descent:
     """The current model of a nonlinear problem, and the way it was reached."""
 
     def __init__(self, problem: NonlinearProblem, request: Request, progress: Progress) -> None:
-        self.problem, self.base, self._request, self._progress = problem, problem.linear, request, progress
+        self.problem, self.base, self._request, self.progress = problem, problem.linear, request, progress
         self._free = free_directions(self.base)
         self.n_data = self.base.n_data - self._free.shape[1]
         self.target = self.base.n_data * (request.noise or 0) ** 2
@@ -150,7 +150,7 @@ class Descent:
             raise Halt("the forward model gave NaN or infinity, and this method cannot shorten its step")
         length, self.point = float(np.linalg.norm(point.model - self.point.model)), point
         self._note(facts)
-        self._progress("Iterating", 1 - 0.95 ** len(self.steps))
+        self.progress("Iterating", 1 - 0.95 ** len(self.steps))
         if self._request.callback is not None and self._request.callback(point.model):
             raise Halt("the callback asked to stop", converged=True)
         return length

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoinv.messages import hold_warnings, silent, warn
+from geoinv.messages import hold_warnings, warn
 from geoinv.solvers.bounds import LinearSolver
 from geoinv.solvers.nonlinear import steps
 from geoinv.solvers.nonlinear.descent import Descent, Halt, Outcome
@@ -26,10 +26,10 @@ def newton(descent: Descent, request: Request, solver: LinearSolver) -> Outcome:
     while taken < _MOST_STEPS and not settled:
         taken, linear = taken + 1, descent.linearize().problem
         with hold_warnings() as held:
-            solution = solver(linear, request, silent)
+            solution = solver(linear, request, descent.progress)
             least = beta / (_GREATEST_FALL if taken <= _STEPS_BEFORE_FREEZING else 1)
             if (solution.beta or 0) < least:
-                slowed = solver(linear, Request("fixed", least), silent)
+                slowed = solver(linear, Request("fixed", least), descent.progress)
                 solution = replace(slowed, rule=solution.rule, reason=solution.reason)
         is_steady = 0.7 * beta < (solution.beta or 0) < 1.4 * beta
         beta, step = solution.beta or 0, solution.model - descent.point.model

@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
-from functools import lru_cache
+from dataclasses import asdict, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
-from geoinv.arrays import Floats, Integers
+from geoinv import cluster
+from geoinv.arrays import Floats
 from geoinv.messages import InputError, Progress, hold_warnings, silent, warn
+from geoinv.resources import at_most_threads, single_threaded_blas, slices
+from geoinv.solvers.batches import evaluated_on_workers
 from geoinv.solvers.penalty import BlockPenalty, block_diagonal
 from geoinv.solvers.problem import (
     LinearProblem,
@@ -18,8 +21,7 @@ from geoinv.solvers.problem import (
     SoundingProblem,
     SoundingSolution,
 )
-from geoinv.solvers.record import weighing
-from geoinv.solvers.threads import at_most_threads, single_threaded_blas
+from geoinv.solvers.record import Counts, count, counting, weighing
 
 
 def solve_each(
@@ -31,37 +33,53 @@ def solve_each(
     """Run a nonlinear method on the soundings. The discrepancy rule takes each one's level from `stated_noise`."""
     if problem.ties is not None:
         raise InputError("--lateral needs the method gcv-cooling.")
-    everyone = np.arange(len(problem.data))
-    groups = [everyone] if problem.pooled else list(everyone[:, None])
-    solutions = []
-    with single_threaded_blas(), at_most_threads(groups[0].size // 4), hold_warnings() as held:
-        for done, which in enumerate(groups):
-            progress("Inverting the soundings", done / len(groups))
-            noise = None if problem.stated_noise is None else float(np.median(problem.stated_noise[which]))
-            with weighing(which.size):
-                own = replace(request, noise=noise if request.noise else None)
-                solutions.append(solve(_joined(problem, which), own, progress if problem.pooled else silent))
+    total = len(problem.data)
+    if problem.pooled:
+        with at_most_threads(total // 4):
+            outcomes = [_solve_group(solve, request, progress, evaluated_on_workers(problem))]
+    else:
+        outcomes = []
+        for part in slices(total, max(4 * cluster.worker_count(), 1)):
+            progress("Inverting the soundings", part.start / total)
+            stations = [problem.of(np.array([station])) for station in range(total)[part]]
+            with at_most_threads(1):
+                outcomes += cluster.on_workers(partial(_solve_group, solve, request, silent), stations)
     progress("Inverting the soundings", 1.0)
-    for message, times in Counter(held).most_common(3):
-        warn(message if len(groups) == 1 else f"For {times:,} of {len(groups):,} soundings: {message}")
-    return gathered(problem, solutions)
+    for _, _, counts in outcomes:
+        count(**asdict(counts))
+    for message, times in Counter(message for _, held, _ in outcomes for message in held).most_common(3):
+        warn(message if len(outcomes) == 1 else f"For {times:,} of {total:,} soundings: {message}")
+    return gathered(problem, [solution for solution, _, _ in outcomes])
 
 
-def _joined(problem: SoundingProblem, which: Integers) -> NonlinearProblem:
-    layers = problem.reference.shape[1]
+def _solve_group(
+    solve: Callable[[NonlinearProblem, Request, Progress], Solution],
+    request: Request,
+    progress: Progress,
+    problem: SoundingProblem,
+) -> tuple[Solution, list[str], Counts]:
+    """All these soundings as one problem. The warnings and the counts are returned, as this may run on a worker."""
+    noise = float(np.median(problem.stated_noise)) if request.noise and problem.stated_noise is not None else None
+    with single_threaded_blas(), hold_warnings() as held, counting() as counts, weighing(len(problem.data)):
+        solution = solve(_joined(problem), replace(request, noise=noise), progress)
+    return solution, held, counts
+
+
+def _joined(problem: SoundingProblem) -> NonlinearProblem:
+    layers, which = problem.reference.shape[1], np.arange(len(problem.data))
 
     @lru_cache(maxsize=1)  # the kernels give the Jacobian with the data, and it is mostly asked for next
     def evaluate(model: bytes) -> tuple[Floats, Floats]:
         predicted, jacobians = problem.evaluate(np.frombuffer(model).reshape(-1, layers).copy(), which)
         return predicted.ravel(), jacobians[0] if which.size == 1 else block_diagonal(np.ascontiguousarray(jacobians))
 
-    weights = problem.weights[which].ravel()
+    weights = problem.weights.ravel()
     linear = LinearProblem(
         matrix=None,
-        data=problem.data[which].ravel(),
+        data=problem.data.ravel(),
         relative_errors=np.divide(1, weights, out=np.full_like(weights, np.inf), where=weights > 0),
-        regularization=BlockPenalty(np.broadcast_to(problem.penalty, (len(problem.data), layers, layers))[which]),
-        reference=problem.reference[which].ravel(),
+        regularization=BlockPenalty(np.broadcast_to(problem.penalty, (len(problem.data), layers, layers))),
+        reference=problem.reference.ravel(),
         bounds=problem.bounds if np.isfinite(problem.bounds).any() else None,
     )
     return NonlinearProblem(

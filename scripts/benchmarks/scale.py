@@ -1,0 +1,103 @@
+"""How time and memory grow with the survey. Writes the table and the curves in docs/speed.md."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from matplotlib.figure import Figure
+from timing import DOCS, write_section
+
+import geoinv
+from geoinv.physics.gravity import operator
+from geoinv.physics.gravity.sensitivity import Sensitivity
+
+sys.path.append(str(Path(__file__).parents[1] / "validation"))
+import synthetic
+
+GRAVITY = ((3_000, 44), (10_000, 81), (30_000, 140), (100_000, 256))  # stations, and cells along a side
+SOUNDINGS = {"mt": (100, 300, 1_000, 3_000), "fdem": (300, 1_000, 3_000, 10_000)}
+
+
+def measured(survey: geoinv.Survey, mesh: geoinv.Mesh | None = None) -> tuple[dict, float, float]:
+    """The command's facts, its whole wall time and its peak memory in GB, in a process of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = [
+            sys.executable,
+            "-m",
+            "geoinv",
+            "invert",
+            survey.save(Path(folder) / "s.nc"),
+            "--json",
+            "--no-report",
+        ]
+        if mesh is not None:
+            widths = (*mesh.widths[:2], mesh.widths[2][::-1])
+            rows = (mesh.shape[::-1], (mesh.x[0], mesh.y[0], mesh.z[-1]), *widths)
+            (path := Path(folder) / "mesh.msh").write_text("\n".join(" ".join(map(str, each)) for each in rows))
+            arguments += ["--mesh", path]
+        start, peak = time.perf_counter(), 0
+        with psutil.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+            while child.poll() is None:
+                peak = max(peak, child.memory_info().rss)
+                time.sleep(0.02)
+            return json.loads(child.stdout.read()), time.perf_counter() - start, peak / 1e9
+
+
+def operator_errors(survey: geoinv.Survey, mesh: geoinv.Mesh) -> str:
+    """The FFT's greatest error at 300 of the stations, over the peak anomaly there."""
+    up, north, east = np.meshgrid(*mesh.centres[::-1], indexing="ij", sparse=True)
+    rock, rng = up < synthetic.ground(east, north), np.random.default_rng(0)
+    fast, errors = Sensitivity(survey.positions(), mesh, rock, "fft"), []
+    for density in (np.sin(east / 300) * np.cos(north / 500) > 0.5, rng.standard_normal(mesh.shape)):
+        exact = operator.gravity(survey.positions()[:300], mesh.model("density_contrast", rock * density))
+        errors.append(np.abs((fast @ (rock * density).ravel())[:300] - exact).max() / np.abs(exact).max())
+    return (
+        f"At the largest size the operator differs from exact prisms by {errors[0]:.1e} of the peak anomaly for\n"
+        f"bodies that crop out, and by {errors[1]:.1e} for a model of white noise."
+    )
+
+
+def main() -> None:
+    lines = [
+        "| Survey | Stations | Cells | Inversion | Whole command | Peak memory | Noise found over added |",
+        "|---" * 7 + "|",
+    ]
+    curves: dict[str, list[tuple[int, float, float]]] = {}
+
+    def note(name: str, survey: geoinv.Survey, mesh: geoinv.Mesh | None, noise: float) -> None:
+        runs = [measured(survey, mesh) for _ in range(1 if survey.n_stations > 50_000 else 2)]
+        facts, wall, peak = min(runs, key=lambda run: run[0]["seconds"])
+        curves.setdefault(name, []).append((survey.n_stations, facts["seconds"], peak))
+        cells = "{} x {} x {}".format(*mesh.shape[::-1]) if mesh else f"{facts['n_cells']:,}"
+        costs = f"{facts['seconds']:.3g} s | {wall:.3g} s | {peak:.2f} GB"
+        lines.append(f"| {name} | {survey.n_stations:,} | {cells} | {costs} | {facts['noise'] / noise:.3f} |")
+        print(lines[-1], flush=True)
+
+    for stations, columns in GRAVITY:
+        note("Gravity", *(largest := synthetic.draped(stations, columns)))
+    for kind, counts in SOUNDINGS.items():
+        for survey in (geoinv.synth(kind, stations=count) for count in counts):
+            note(kind.upper(), survey, None, survey.info()["true_noise"])
+    write_section("scale", [*lines, "", operator_errors(*largest[:2])])
+
+    figure = Figure((9, 3.6), layout="constrained")
+    for column, (axes, label) in enumerate(
+        zip(figure.subplots(1, 2), ("Inversion (s)", "Peak memory (GB)"), strict=True), 1
+    ):
+        for name, points in curves.items():
+            axes.loglog(*np.array(points)[:, [0, column]].T, "o-", label=name)
+        axes.set(xlabel="Stations", ylabel=label)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
+        axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(DOCS / "images" / "scale.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()

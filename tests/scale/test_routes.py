@@ -1,0 +1,142 @@
+"""The matrix-free route beside the exact one, and the choice between them."""
+
+import json
+import re
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+import synthetic
+import threadpoolctl
+from scipy.spatial import KDTree
+
+import geoinv
+from geoinv import InputError
+
+
+def likeness(first, second):
+    known = first.model.notnull().values
+    return np.corrcoef(first.model.values[known], second.model.values[known])[0, 1]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"bounds": (-60, 60)},
+        {"norm": "compact", "bounds": (-400, 400)},
+        {"weighting": "sensitivity", "regional": "plane"},
+    ],
+    ids=["smooth", "bounded", "compact", "sensitivity"],
+)
+def test_the_fft_route_gives_the_exact_routes_model(settings):
+    survey, mesh, _ = synthetic.draped(400, 24, 12, bodies=3)
+    exact = geoinv.invert(survey, mesh=mesh, method="tikhonov", **settings)
+    fast = geoinv.invert(survey, mesh=mesh, operator="fft", **settings)
+    assert fast.info()["method"] == "lanczos" and fast.converged
+    assert fast.noise == pytest.approx(exact.noise, rel=0.03) and likeness(fast, exact) > 0.99
+
+
+def test_other_surveys_without_their_matrix():
+    cases = (
+        (geoinv.synth("crosshole", stations=500), {"method": "tikhonov"}, {"method": "lanczos"}, {}),
+        (geoinv.synth("gravity", stations=80), {}, {"operator": "direct"}, {"cell_size": 250}),
+        (
+            synthetic.interface(300),
+            {"operator": "dense"},
+            {"operator": "fft"},
+            {**synthetic.INTERFACE, "cell_size": 500},
+        ),
+    )
+    for survey, first, second, settings in cases:
+        exact, free = (geoinv.invert(survey, **route, **settings) for route in (first, second))
+        assert free.noise == pytest.approx(exact.noise, rel=0.03) and likeness(free, exact) > 0.99
+
+
+def test_correlated_errors_still_lead_to_block_cross_validation():
+    survey, mesh, noise = synthetic.draped(400, 24, 12, bodies=3)
+    neighbours = KDTree(survey.positions()).query(survey.positions(), 8)[1]
+    shared = np.random.default_rng(0).normal(0, noise, 400)[neighbours].mean(axis=1)
+    clean = geoinv.invert(survey, mesh=mesh).predicted
+    gridded = survey.with_data(gravity=clean + shared)
+    assert geoinv.invert(gridded, mesh=mesh, operator="fft").info()["rule"] == "block-cv"
+
+
+def test_very_quiet_data_are_solved_exactly():
+    result = geoinv.invert(survey := geoinv.synth("gravity", stations=200, noise=1e-5), cell_size=100, operator="fft")
+    assert result.info()["method"] == "tikhonov" and result.noise < 0.01 * float(survey.observed.std())
+
+
+@pytest.fixture
+def plan(run):
+    synthetic.draped(6000, 100)[0].save("large.nc")
+    return lambda *options: json.loads(run("invert", "large.nc", "--dry-run", "--json", *options).stdout)
+
+
+def test_the_plan_follows_the_size_and_the_method(run, plan, gravity_survey):
+    large, stored = plan(), plan("--method", "tsvd", "--max-memory", "500GB")
+    assert (large["method"], large["operator"], stored["operator"]) == ("lanczos", "fft", "dense")
+    assert stored["memory_gb"] > 4e-9 * 6000 * large["n_cells"] > large["memory_gb"]
+    assert stored["predicted_seconds"] > large["predicted_seconds"] > 0
+    gravity_survey.save("small.nc")
+    assert "tikhonov, because" in run("invert", "small.nc", "--cell-size", 125, "--dry-run").stdout
+
+
+def test_a_job_that_cannot_fit_is_refused_with_a_cell_size_that_does(run, plan):
+    options = ("--cell-size", 5, "--max-memory", "1.5GB")
+    message = run("invert", "large.nc", *options, status=2).stderr
+    assert "1.5 GB is allowed" in message
+    assert plan(*options, "--cell-size", re.search(r"--cell-size ([\d.]*\d)", message)[1])["memory_gb"] <= 1.5
+    assert (
+        "default method needs no whole matrix"
+        in run("invert", "large.nc", "--method", "tsvd", "--max-memory", 1, status=2).stderr
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"max_memory": "lots"}, "such as 4GB"),
+        ({"max_memory": "10MB"}, "0.01 GB is allowed"),
+        ({"threads": 0}, "above zero"),
+        ({"operator": "fmm"}, "Choose from: dense, direct, fft"),
+        ({"operator": "fft", "rule": "block-cv"}, "needs the whole matrix"),
+        ({"resume": True}, "give the checkpoint"),
+    ],
+)
+def test_refusals(gravity_survey, settings, message):
+    with pytest.raises(InputError, match=message):
+        geoinv.invert(gravity_survey, cell_size=125, **settings)
+
+
+def test_threads_limits_numba_and_blas_and_changes_no_result(gravity_survey):
+    seen, before = set(), numba.get_num_threads()
+
+    def note(stage, fraction):
+        pools = threadpoolctl.threadpool_info()
+        seen.update([numba.get_num_threads()], (pool["num_threads"] for pool in pools if pool["user_api"] == "blas"))
+
+    for operator in ("dense", "fft"):
+        one = geoinv.invert(gravity_survey, cell_size=125, operator=operator, threads=1, progress=note)
+    assert seen == {1} and numba.get_num_threads() == before
+    assert one.model.equals(geoinv.invert(gravity_survey, cell_size=125, operator="fft").model)
+
+
+def test_help_loads_nothing_heavy_and_a_second_run_compiles_nothing():
+    script = """
+import sys
+import geoinv, geoinv.cli
+geoinv.cli.main(["invert", "--help"], standalone_mode=False)
+assert not {"numpy", "numba", "xarray", "matplotlib"} & set(sys.modules)
+from numba.core import event
+with event.install_recorder("numba:compile") as recorder:
+    geoinv.invert(geoinv.synth("gravity", stations=60), cell_size=250, operator="fft")
+    for kind, stations in (("mt", 1), ("fdem", 4), ("crosshole", 60)):
+        geoinv.invert(geoinv.synth(kind, stations=stations))
+    geoinv.invert(geoinv.synth("spect", stations=8), method="mlem", attenuation="uniform", iterations=1)
+sys.exit(3 * bool(recorder.buffer))
+"""
+    statuses = (subprocess.run([sys.executable, "-c", script], capture_output=True).returncode for _ in range(2))
+    assert 0 in statuses
