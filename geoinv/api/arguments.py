@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from geoinv.arrays import Floats, Integers
 from geoinv.messages import InputError
 from geoinv.solvers.penalty import MatrixPenalty, Penalty, Smallness
+from geoinv.solvers.problem import rows_of
 
 
 def as_vector(what: str, values: ArrayLike, size: int | None = None) -> Floats:
@@ -111,12 +112,6 @@ def as_functions(
             return np.column_stack([forward(model + nudge, rows) - base for nudge in np.diag(nudges)]) / nudges
         values, expected = call(derivative, model, rows)
         whole = as_matrix("The Jacobian", values, expected, size, may_fail=True)
-        if by_rows or rows is None:
-            return whole
-        return (
-            aslinearoperator(scipy.sparse.eye_array(n_data, format="csr")[rows]) @ whole
-            if isinstance(whole, LinearOperator)
-            else whole[rows]
-        )
+        return whole if by_rows or rows is None else rows_of(whole, rows)
 
     return forward, jacobian

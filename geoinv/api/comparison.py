@@ -81,6 +81,7 @@ def _compare(
     if isinstance(stored, Result):
         lent = inputs.stored_settings(stored)
         settings = {name: lent[name] for name in lent.keys() - {"method", "operator", *requests.SETTINGS}} | settings
+    settings = {"appraise": False} | settings
     survey, shared = (
         inputs.as_survey(stored),
         {name: settings[name] for name in settings.keys() - set(requests.SETTINGS)},

@@ -1,6 +1,7 @@
 """From a survey to a result."""
 
 import dataclasses
+import os
 import time
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,8 @@ from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, collect_warnings, silent
 from geoinv.physics.plan import variable
 from geoinv.resources import limited
-from geoinv.solvers import methods
-from geoinv.solvers.problem import Solution
+from geoinv.solvers import running
+from geoinv.solvers.problem import Appraisal, Solution
 
 _HOW_TO_RUN = ("max_memory", "threads", "scheduler", "checkpoint", "resume")
 _HISTORY = {
@@ -39,6 +40,8 @@ def invert(
     noise_floor: float | None = None,
     bounds: tuple[float, float] | None = None,
     norm: str | None = None,
+    robust: bool | None = None,
+    appraise: bool | None = None,
     model: str | None = None,
     fault_position: float | None = None,
     contrast: float | None = None,
@@ -108,6 +111,10 @@ def invert(
         The least and the greatest value of the model, in its unit. They are enforced while solving.
     norm
         'smooth' (the default), 'compact' for few bodies, or 'blocky' for sharp edges.
+    robust
+        Find gross outliers, and give them no weight. The default method for soundings always does.
+    appraise
+        False leaves out the resolution and the posterior spread, which take up to as long as the model.
     model, fault_position
         Gravity: 'volume', 'section' (a profile's default), 'fault' or 'interface'; and the fault's distance, in m.
     contrast, reference_depth, known_depths
@@ -177,7 +184,9 @@ def invert(
             Path(checkpoint) if checkpoint else None, run.fingerprint() if checkpoint else "", resume
         ):
             problem = run.plan.problem(run.method, run.route, progress)
-            solution = methods.run(run.method, problem, run.request, progress, run.norm)
+            solution = running.run(run.method, problem, run.request, progress, run.norm, run.is_robust)
+            if run.given.get("appraise", True):
+                solution = running.appraised(solution, problem, run.norm, progress)
         products = run.plan.products(solution)
     products.variables |= _curves(solution, run.plan.noise_unit) | _history(solution, run.plan.noise_unit)
     products.attrs |= {
@@ -186,9 +195,11 @@ def invert(
         "beta": solution.beta,
         "noise": solution.noise,
         "noise_unit": run.plan.noise_unit,
-        "n_fitted": problem.n_data,
+        "n_fitted": solution.n_fitted,
+        "n_outliers": int(solution.outliers.sum()),
         "degrees_of_freedom": solution.degrees_of_freedom,
-        "leave_one_out": solution.leave_one_out,
+        **running.statistics(solution, solution.model.shape[0] if run.survey.kind == "mt" else 1),
+        "appraisal": _appraisal_in_words(solution.appraisal),
         "converged": int(solution.converged),
         "reason": solution.reason,
         "why": run.why if solution.method == run.method else "these data need exact cross-validation",
@@ -198,15 +209,24 @@ def invert(
         **dataclasses.asdict(solution.counts),
         "iterations": solution.iterations,
         "seconds": round(time.perf_counter() - started, 3),
+        "survey_file": Path(survey).name if isinstance(survey, str | os.PathLike) else None,
         "given": " ".join(run.given),
     }
     return Result.assemble(run.survey, products, run.settings, run.survey.warnings + warnings)
+
+
+def _appraisal_in_words(appraisal: Appraisal | None) -> str | None:
+    if appraisal is None:
+        return None
+    whose = "" if appraisal.is_own else ", for the default method's smooth model"
+    return ("exact" if appraisal.is_exact else "from seeded random samples") + whose
 
 
 def _curves(solution: Solution, unit: str) -> dict[str, xr.Variable]:
     labels = {
         "beta": ("1", "regularization weight tried"),
         "gcv": (f"({unit})2", "guarded GCV score"),
+        "noise": (unit, "noise estimate"),
         "misfit": (f"({unit})2", "sum of squared weighted residuals"),
         "model_norm": ("1", "regularization penalty"),
     }

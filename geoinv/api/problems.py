@@ -22,7 +22,7 @@ from geoinv.api.inputs import as_bounds
 from geoinv.arrays import Floats
 from geoinv.messages import InputError, Progress, check_positive, collect_warnings, silent, warn
 from geoinv.physics.plan import FEWEST_DATA, relative_errors
-from geoinv.solvers import methods, riesz
+from geoinv.solvers import methods, riesz, running
 from geoinv.solvers.costs import MOST_EXACT_DATA
 from geoinv.solvers.problem import IntegralKernels, LinearProblem, NonlinearProblem, Request, Solution
 from geoinv.solvers.record import counting
@@ -139,7 +139,7 @@ def solve(
     request = _request(method, given, linear)
     with collect_warnings() as warnings:
         try:
-            solution = methods.run(method, problem, request, progress)
+            solution = running.run(method, problem, request, progress)
         except NothingLeft:
             solution = _already_fitted(problem, method)
     rule = solution.rule or (request.rule if methods.METHODS[method].rules else None)
@@ -248,4 +248,4 @@ def _already_fitted(problem: LinearProblem | NonlinearProblem, method: str) -> S
         model = np.clip(form.model(np.zeros(form.size)), *(problem.bounds or (-np.inf, np.inf)))
         predicted = problem.matrix @ model
     reason = "a model with no penalty fits the data exactly"
-    return methods.completed(Solution(model, predicted, None, 0.0, 0.0, True, reason, 0, method=method), problem)
+    return running.completed(Solution(model, predicted, None, 0.0, 0.0, True, reason, 0, method=method), problem)

@@ -19,7 +19,7 @@ from geoinv.solvers import methods
 from geoinv.solvers.norms import NORMS
 from geoinv.version import __version__
 
-_SOLVER_SETTINGS = ("method", "operator", "norm", *requests.SETTINGS)
+_SOLVER_SETTINGS = ("method", "operator", "norm", "robust", "appraise", *requests.SETTINGS)
 _SURVEYS = {"interface": "an interface", "mt": "an mt survey", "fdem": "an fdem survey"}
 
 
@@ -47,6 +47,9 @@ class Run:
             requests.check_bounds(self.method, [family])
         if "norm" in self.given and (not has_rules or self.method == "riesz"):
             raise InputError(f"--norm does not apply to the method {self.method}.")
+        self.is_robust = bool(self.given.get("robust"))
+        if self.is_robust and not has_rules:
+            raise InputError(f"--robust does not apply to the method {self.method}.")
         self.norm = self.given.get("norm", "smooth")
         check_choice("norm", self.norm, NORMS)
         asked_for = {name: value for name, value in self.given.items() if name in requests.SETTINGS}
@@ -62,6 +65,8 @@ class Run:
             **asked_for,
             "rule": self.request.rule if has_rules else None,
             "norm": self.norm,
+            "robust": self.is_robust,
+            "appraise": self.given.get("appraise", True),
             **{name: _recorded(value) for name, value in self.plan.settings.items()},
             **files,
         }
@@ -71,6 +76,8 @@ class Run:
         known = {field.name for field in dataclasses.fields(options_class)}
         for name in options.keys() - known:
             raise InputError(f"{requests.flag(name)} does not apply to a {self.survey.kind} survey.")
+        if "robust" in known:  # a plan that looks at the data before any solver does
+            options["robust"] = bool(self.given.get("robust"))
         if "mesh" in options:
             options["mesh"] = inputs.as_mesh(options["mesh"])
         if "known_depths" in options:
@@ -121,7 +128,7 @@ def _overridden(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     weight = {"rule", "noise", "beta", "truncation"}
     rivals = (
         (weight, weight),
-        ({"method"}, set(_SOLVER_SETTINGS)),
+        ({"method"}, set(_SOLVER_SETTINGS) - {"robust", "appraise"}),
         ({"mesh"}, {"cell_size", "depth"}),
         ({"cell_size", "depth"}, {"mesh"}),
     )

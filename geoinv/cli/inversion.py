@@ -9,7 +9,7 @@ import geoinv
 from geoinv.cli.parameters import FILE, json_flag
 from geoinv.cli.settings import files_among, inversion_settings
 from geoinv.cli.terminal import print_json, print_lines, progress_bar
-from geoinv.data.files import check_output
+from geoinv.data.files import check_input, check_output
 from geoinv.messages import InputError, Progress, warn
 
 if TYPE_CHECKING:
@@ -48,12 +48,12 @@ def invert(
       geoinv invert survey.nc --mesh mesh.msh --regional plane -o plane.nc
       geoinv invert line.nc --lateral --periods 0.01 100
     """
-    stored = geoinv.load(survey)
     if dry_run:
         from geoinv.api.run import describe
 
-        _show_plan(describe(stored, **settings), as_json)
+        _show_plan(describe(geoinv.load(survey), **settings), as_json)
         return
+    check_input(survey)
     inputs = [survey, config, *files_among(settings)]
     output = check_output(output or survey.with_suffix(".result.nc"), inputs)
     if output.suffix.lower() == ".html":
@@ -71,7 +71,7 @@ def invert(
     with progress_bar() as progress:
         try:
             result = geoinv.invert(
-                stored, checkpoint=checkpoint, resume=resume and checkpoint.exists(), progress=progress, **settings
+                survey, checkpoint=checkpoint, resume=resume and checkpoint.exists(), progress=progress, **settings
             )
         except KeyboardInterrupt:
             if checkpoint.exists():

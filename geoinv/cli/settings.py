@@ -19,6 +19,10 @@ _OPTIONS = (
     click.option("--noise-floor", type=float, metavar="X", help="The least noise level to believe."),
     click.option("--bounds", type=float, nargs=2, metavar="LOW HIGH", help="Limits on the model, in its unit."),
     click.option("--norm", metavar="NAME", help="smooth (default), compact for few bodies, or blocky for sharp edges."),
+    click.option("--robust/--no-robust", default=None, help="Find gross outliers, and give them no weight."),
+    click.option(
+        "--appraise/--no-appraise", default=None, help="Compute the resolution and the spread. [default: yes]"
+    ),
     click.option("--model", metavar="NAME", help="Gravity: volume, section (a profile's default), fault or interface."),
     click.option("--fault-position", type=float, metavar="M", help="Gravity: the fault's distance along the profile."),
     click.option("--contrast", type=float, metavar="KG/M3", help="Interface: the density below it less that above."),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import xarray as xr
 
 from geoinv.data import netcdf
@@ -115,6 +116,21 @@ class Result(Stored):
         return self._fact("noise_scale")
 
     @property
+    def noise_interval(self) -> tuple[float, float]:
+        """The 95 % interval of `noise`, if the errors are independent and Gaussian."""
+        low, high = self._fact("noise_interval")
+        return low, high
+
+    def interval(self) -> tuple[xr.DataArray, xr.DataArray]:
+        """The low and the high end of each cell's 95 % interval. It is linearized, and depends on the prior."""
+        if "posterior_std" not in self:
+            raise InputError("This result has no appraisal. Invert without --no-appraise, by a regularized method.")
+        reach, model = 1.96 * self["posterior_std"].values, self.model
+        if "depth" in model.dims:
+            return model.copy(data=model.values / np.exp(reach)), model.copy(data=model.values * np.exp(reach))
+        return model.copy(data=model.values - reach), model.copy(data=model.values + reach)
+
+    @property
     def beta(self) -> float | None:
         """The regularization weight. Passing it back as `beta` gives the same model."""
         return self._fact("beta")
@@ -166,6 +182,7 @@ class Result(Stored):
             **self.survey.info(),
             "content": "result",
             **{name: self._fact(name) for name in (*names, "degrees_of_freedom", "leave_one_out")},
+            **{name: self._fact(name) for name in ("noise_interval", "n_outliers", "appraisal")},
             **{name: self._fact(name) for name in ("why", "reason", "misfit", "model_norm", "error_bound", *_COUNTS)},
             "converged": self.converged,
             "n_cells": int(self.model.count()),

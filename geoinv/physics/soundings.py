@@ -12,6 +12,7 @@ from geoinv.data.layers import layered_model, sample_layers
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, check_positive, counted, listed, warn
+from geoinv.physics import appraisal
 from geoinv.physics.plan import Fits, Route, variable
 from geoinv.solvers.problem import SoundingSolution, Ties
 
@@ -156,6 +157,9 @@ def products(solution: SoundingSolution, usable: Mask, name: str, interfaces: Fl
         "station_beta": variable("station", spread(solution.betas, usable), "1", "regularization weight"),
         "status": variable("station", status, "1", "ok, or what is wrong with the sounding"),
     }
+    tops = np.append(0, interfaces)
+    seen = spread((tops < reach[:, None]) | (tops == 0), usable, False)
+    variables |= appraisal.variables(solution.appraisal, model, lambda values: spread(values, usable), None, seen)
     return Products(model, variables, {})
 
 

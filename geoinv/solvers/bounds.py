@@ -30,7 +30,7 @@ def solve_within(solver: LinearSolver, problem: LinearProblem, request: Request,
     low, high = problem.bounds
     with hold_warnings() as held:
         solution = solver(problem, request, progress)
-    weighted, model = Weighted(problem), solution.model
+    weighted, model, eigenpairs = Weighted(problem), solution.model, solution.eigenpairs
     movable = weighted.scale > 0
     if ((low <= model) & (model <= high))[movable].all():
         for message in held:
@@ -79,6 +79,7 @@ def solve_within(solver: LinearSolver, problem: LinearProblem, request: Request,
         predicted=predicted,
         coefficients=coefficients,
         beta=beta,
+        eigenpairs=eigenpairs,
         iterations=iterations,
         converged=solution.converged and settled,
         reason=solution.reason if settled else "the search within the bounds did not settle",

@@ -77,6 +77,7 @@ def curve(spectrum: Spectrum) -> dict[str, Floats]:
     return {
         "beta": betas,
         "gcv": spectrum.gcv(betas),
+        "noise": spectrum.noise(betas),
         "misfit": spectrum.misfit(betas),
         "model_norm": spectrum.model_norm(betas),
     }

@@ -94,7 +94,7 @@ def gcv_cooling(problem: SoundingProblem | NonlinearProblem, request: Request, p
     return with_noise_level(partial(descent.solve_by, method), problem, request, progress)
 
 
-def _estimate(problem: Any, progress: Progress) -> Solution:
+def estimate(problem: Any, progress: Progress) -> Solution:
     """The default method's solution, at no cost to the method that asked for it."""
     with counting(), hold_warnings():
         if isinstance(problem, LinearProblem):
@@ -114,32 +114,30 @@ def with_noise_level(solve: Solver, problem: Any, request: Request, progress: Pr
     if request.rule not in ("discrepancy", "gradient"):
         solution = solve(problem, request, progress)
         is_risky = request.checks_noise and not request.is_default and request.rule != "fixed"
-        return _checked(solution, request, _estimate(problem, progress).noise) if is_risky else solution
+        return _checked(solution, request, estimate(problem, progress).noise) if is_risky else solution
     stated = (problem.linear if isinstance(problem, NonlinearProblem) else problem).stated_noise
     level = request.noise or (None if request.is_default else stated)
     if level is not None and not request.checks_noise:
         return solve(problem, replace(request, noise=level), progress)
-    estimate = _estimate(problem, progress)
-    warn_about_target(None if level is None else float(np.median(level)), estimate.noise)
-    if not isinstance(estimate, SoundingSolution):
-        solution = solve(problem, replace(request, noise=level or estimate.noise), progress)
-        if level is None and not estimate.converged:
-            warn(f"That level may be too high, because GCV's own run stopped short: {estimate.reason}.")
+    pilot = estimate(problem, progress)
+    warn_about_target(None if level is None else float(np.median(level)), pilot.noise)
+    if not isinstance(pilot, SoundingSolution):
+        solution = solve(problem, replace(request, noise=level or pilot.noise), progress)
+        if level is None and not pilot.converged:
+            warn(f"That level may be too high, because GCV's own run stopped short: {pilot.reason}.")
             if solution.reason == NO_SIGNAL:
-                solution = replace(solution, converged=False, reason=estimate.reason)
-        return replace(solution, noise=estimate.noise)
-    if outliers := int(estimate.outliers.sum()):
+                solution = replace(solution, converged=False, reason=pilot.reason)
+        return replace(solution, noise=pilot.noise)
+    if outliers := int(pilot.outliers.sum()):
         warn(
             f"Left out {counted(outliers, 'outlier')} that the default method found, which would hide the noise level."
         )
-    levels = np.broadcast_to(estimate.noises if level is None else level, estimate.noises.shape)
-    cleaned = replace(problem, weights=problem.weights * ~estimate.outliers, stated_noise=levels)
+    levels = np.broadcast_to(pilot.noises if level is None else level, pilot.noises.shape)
+    cleaned = replace(problem, weights=problem.weights * ~pilot.outliers, stated_noise=levels)
     solution = solve(cleaned, replace(request, noise=float(np.median(levels))), progress)
     assert isinstance(solution, SoundingSolution)
-    sensitivity = solution.sensitivity * (solution.noises / estimate.noises)[:, None]
-    return replace(
-        solution, noise=estimate.noise, noises=estimate.noises, outliers=estimate.outliers, sensitivity=sensitivity
-    )
+    sensitivity = solution.sensitivity * (solution.noises / pilot.noises)[:, None]
+    return replace(solution, noise=pilot.noise, noises=pilot.noises, outliers=pilot.outliers, sensitivity=sensitivity)
 
 
 def _checked(solution: Solution, request: Request, noise: float) -> Solution:
@@ -160,5 +158,5 @@ def with_pilot_weight(solve: Solver, problem: NonlinearProblem, request: Request
     if request.beta is not None or problem.covariance is not None:
         return solve(problem, request, progress)
     rows = np.sort(np.random.default_rng(1).permutation(problem.n_data)[:_PILOT_DATA])
-    pilot = _estimate(problem.on_rows(rows), progress)
+    pilot = estimate(problem.on_rows(rows), progress)
     return replace(solve(problem, replace(request, beta=pilot.beta), progress), noise=pilot.noise)

@@ -1,13 +1,10 @@
 """The table of methods, and the one way to run any of them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from geoinv.messages import InputError, Progress
+from geoinv.messages import Progress
 from geoinv.solvers import cooling, defaults, emission, lanczos, riesz, tikhonov
 from geoinv.solvers.defaults import Solver, with_noise_level
 from geoinv.solvers.linear import answer, direct, hybrid, multilevel, subspace
@@ -21,9 +18,7 @@ from geoinv.solvers.nonlinear import (
     stepwise,
     weight_search,
 )
-from geoinv.solvers.norms import solve_reweighted
-from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Request, Solution, SoundingProblem
-from geoinv.solvers.record import as_history, counting
+from geoinv.solvers.problem import NonlinearProblem, Request, Solution, SoundingProblem
 
 
 class Method(NamedTuple):
@@ -324,32 +319,3 @@ _MULTIPLYING = (
 NEED_THE_MATRIX = frozenset(METHODS) - set(_MULTIPLYING)
 """The methods that factorize the operator or take its rows, and so have it stored where it can be."""
 RULES = tuple(dict.fromkeys(rule for method in METHODS.values() for rule in method.rules))
-
-
-def run(name: str, problem: Any, request: Request, progress: Progress, norm: str = "smooth") -> Solution:
-    """Solve a problem by a method, and complete the record."""
-    solve = METHODS[name].solve
-    with counting() as counts:
-        solution = (
-            solve(problem, request, progress)
-            if norm == "smooth"
-            else solve_reweighted(solve, problem, request, norm, progress)
-        )
-    if not (np.isfinite(solution.model).all() and np.isfinite(solution.noise)):
-        raise InputError(f"The method {name} broke down on these data. Give --noise, or another --method.")
-    return completed(replace(solution, method=solution.method or name, counts=counts), problem)
-
-
-def completed(solution: Solution, problem: Any) -> Solution:
-    """The record with its misfit and its penalty, measured alike for every method."""
-    problem = problem.linear if isinstance(problem, NonlinearProblem) else problem
-    if isinstance(problem, LinearProblem):
-        solution.misfit = float(np.sum(((problem.data - solution.predicted) / problem.relative_errors) ** 2))
-        solution.model_norm = problem.regularization.norm(solution.model - problem.reference)
-    elif isinstance(problem, SoundingProblem):
-        departure = (solution.model - problem.reference)[:, None, :]
-        solution.misfit = float(np.sum(((problem.data - solution.predicted) * problem.weights) ** 2))
-        solution.model_norm = float(np.sum(departure @ problem.penalty * departure))
-    last = {"misfit": solution.misfit, "model_norm": solution.model_norm, "beta": solution.beta}
-    solution.history = solution.history or as_history([last])
-    return solution

@@ -25,7 +25,7 @@ _SETTLED = 0.02
 
 
 def solve_reweighted(
-    solve: Callable[[Any, Request, Progress], Solution], problem: Any, request: Request, norm: str, progress: Progress
+    solve: Callable[[Any, Request, Progress], Solution], norm: str, problem: Any, request: Request, progress: Progress
 ) -> Solution:
     """Start from the smooth model, and reweight until the model stops changing or the rounds run out."""
     with hold_warnings() as held:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.solvers.penalty import Penalty
@@ -41,9 +43,17 @@ class LinearProblem:
         return int(np.isfinite(self.relative_errors).sum())
 
     def on_rows(self, rows: Integers) -> Self:
-        """The same for some of the data, if the matrix is still to come."""
+        """The same for some of the data."""
         parts = ("data", "relative_errors", "unpenalized", "positions")
-        return replace(self, **{name: getattr(self, name)[rows] for name in parts if getattr(self, name) is not None})
+        own = {name: getattr(self, name)[rows] for name in parts if getattr(self, name) is not None}
+        return replace(self, matrix=None if self.matrix is None else rows_of(self.matrix, rows), **own)
+
+
+def rows_of(matrix: Any, rows: Integers) -> Any:
+    """Some rows of an array, a sparse array or a LinearOperator."""
+    if not isinstance(matrix, LinearOperator):
+        return matrix[rows]
+    return aslinearoperator(scipy.sparse.eye_array(matrix.shape[0], format="csr", dtype=matrix.dtype)[rows]) @ matrix
 
 
 @dataclass(frozen=True)
@@ -205,6 +215,19 @@ class Request:
         return replace(self, noise=self.noise or problem.stated_noise, noise_floor=floor)
 
 
+class Appraisal(NamedTuple):
+    """For each unknown: the diagonal of the resolution matrix, the posterior standard deviation, and the share of the
+    prior variance that the data remove. `freedom` is the sum of the first. One that is not `is_own` is the default's.
+    """
+
+    resolution: Floats
+    std: Floats
+    constraint: Floats
+    freedom: float
+    is_exact: bool
+    is_own: bool = True
+
+
 @dataclass
 class Solution:
     """The record that every method returns.
@@ -236,6 +259,10 @@ class Solution:
     counts: Counts = field(default_factory=Counts)
     warnings: list[str] = field(default_factory=list)
     error_bound: float | None = None
+    n_fitted: int = 0
+    outliers: Mask = field(default_factory=lambda: np.empty(0, dtype=bool), repr=False)
+    appraisal: Appraisal | None = field(default=None, repr=False)
+    eigenpairs: tuple[Floats, Floats] | None = field(default=None, repr=False)  # of K, where they were computed
     filter_factors: Callable[[], tuple[Floats, Floats]] | None = field(default=None, repr=False)
 
 
@@ -249,5 +276,4 @@ class SoundingSolution(Solution):
     betas: Floats
     noises: Floats
     each_converged: Mask
-    outliers: Mask
     sensitivity: Floats

@@ -84,6 +84,10 @@ class Regularization(Penalty):
         """T' u."""
         return (_along_axes(np.atleast_2d(rows), self._bases) * self._deviations).reshape(rows.shape)
 
+    def variances(self) -> Floats:
+        """The diagonal of the inverse of R."""
+        return _along_axes(self._variances[None], [basis.T**2 for basis in self._bases])[0]
+
     def smooth(self, rows: Floats) -> Floats:
         """The inverse of `roughen`, in the precision of the rows."""
         stack, variances = np.atleast_2d(rows), self._variances.astype(rows.dtype, copy=False)

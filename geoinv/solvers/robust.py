@@ -5,9 +5,9 @@ import numpy as np
 from geoinv.arrays import Floats, Mask
 
 _CORNER = 2.5  # standard deviations; beyond it a residual pulls no harder
-_OUTLIER = 3.5
+OUTLIER = 3.5
 _GROSS = 6.0  # beyond it, the larger a residual the less it pulls
-_MEDIAN_TO_STD = 1.4826
+MEDIAN_TO_STD = 1.4826
 
 
 def scale(residual: Floats, present: Mask, trace: Floats, pooled: bool) -> Floats:
@@ -18,7 +18,7 @@ def scale(residual: Floats, present: Mask, trace: Floats, pooled: bool) -> Float
     else:
         ordered, rows = np.sort(np.where(present, size, np.inf), axis=1), np.arange(len(size))
         median, spent = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2, trace / count
-    return np.maximum(_MEDIAN_TO_STD * median / np.sqrt(np.maximum(1 - spent, 0.05)), 1e-100)
+    return np.maximum(MEDIAN_TO_STD * median / np.sqrt(np.maximum(1 - spent, 0.05)), 1e-100)
 
 
 def trust(residual: Floats, noise: Floats) -> Floats:
@@ -29,9 +29,9 @@ def trust(residual: Floats, noise: Floats) -> Floats:
 
 def outliers(residual: Floats, noise: Floats) -> Mask:
     """The residuals that noise at this level hardly ever gives."""
-    return np.abs(residual) > _OUTLIER * noise[:, None]
+    return np.abs(residual) > OUTLIER * noise[:, None]
 
 
 def capped_misfit(residual: Floats, noise: Floats) -> Floats:
     """Each row's sum of squares, with an outlier counting as if it only just were one."""
-    return (np.minimum(np.abs(residual), _OUTLIER * noise[:, None]) ** 2).sum(axis=1)
+    return (np.minimum(np.abs(residual), OUTLIER * noise[:, None]) ** 2).sum(axis=1)

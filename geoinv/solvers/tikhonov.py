@@ -77,6 +77,7 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
         leave_one_out=float(np.sqrt(np.mean((multipliers[predictable] / diagonal[predictable]) ** 2))),
         coefficients=coefficients,
         curve=curve(spectrum),
+        eigenpairs=(eigenvalues, vectors),
     )
 
 

@@ -12,7 +12,7 @@ from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_choice, check_positive, counted, warn
-from geoinv.physics import outliers
+from geoinv.physics import appraisal, outliers
 from geoinv.physics.crosshole import geometry
 from geoinv.physics.plan import FEWEST_DATA, Fits, Route, coarser_cells, like, noise_scale, relative_errors, variable
 from geoinv.solvers import costs
@@ -205,7 +205,7 @@ class Plan:
         integrals = self._matrix @ solution.model + self._effects @ solution.coefficients
         coverage = self._matrix[self._used].sum(axis=0).reshape(self.mesh.shape)
         misses = (self._data - integrals)[self._used] / self._errors
-        outliers.warn_of_spikes(misses, np.flatnonzero(self._used) + 1, "ray")
+        outliers.warn_of_spikes(solution, misses, np.flatnonzero(self._used) + 1, "ray")
         if self._is_time:
             name, values, predicted = "velocity", self._per_second / solution.model, integrals / self._per_second
             uniform, residual, unit = self._per_second / self._background, observed.values - predicted, "s"
@@ -236,6 +236,9 @@ class Plan:
             conductivity = _conductivity(values.reshape(self.mesh.shape), options.frequency, options.permittivity)
             variables["conductivity"] = variable(dims, conductivity, "S/m", "conductivity")
         model = self.mesh.model(name, values).assign_attrs(self._frame.attrs)
+        variables["outlier"] = outliers.flagged(solution, self._used, "ray")
+        by_unknown = model.values**2 / self._per_second if self._is_time else 1.0
+        variables |= appraisal.variables(solution.appraisal, model, np.asarray, by_unknown)
         if isinstance(options.reference, xr.DataArray):
             variables["reference"] = like(model, self.mesh.sample(options.reference, self._frame), "reference model")
             variables["reference"].attrs |= self._frame.attrs

@@ -11,7 +11,7 @@ from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
 from geoinv.messages import InputError, Progress, counted, warn
-from geoinv.physics import outliers
+from geoinv.physics import appraisal, outliers
 from geoinv.physics.gravity import checks, costs, meshing, profiles, surfaces
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.operator import MGAL
@@ -190,7 +190,7 @@ class InterfacePlan:
         predicted[self._measured] = solution.predicted[: self._data.size]
         predicted[~self._measured] += self._contrast * unmeasured.gravity(self._ground.ravel() - depth)
         misses = (observed.values - predicted)[self._measured] / self._errors
-        outliers.warn_of_spikes(misses, self.survey.station_names[self._measured], "station")
+        outliers.warn_of_spikes(solution, misses, self.survey.station_names[self._measured], "station")
         model = self.mesh.model("interface_depth", depth).isel(z=0, drop=True)
         model.attrs |= self._frame.attrs | {"contrast": self._contrast}
         variables = {
@@ -199,6 +199,8 @@ class InterfacePlan:
             "predicted": like(observed, predicted, "predicted gravity"),
             "residual": like(observed, observed.values - predicted, "observed less predicted gravity"),
         }
+        variables["outlier"] = outliers.flagged(solution, self._measured, "station")
+        variables |= appraisal.variables(solution.appraisal, model, np.asarray, model.values)
         if solution.coefficients.size:
             variables["regional"] = like(observed, regional, "regional field, part of the predicted gravity")
         if self.options.known_depths is not None:

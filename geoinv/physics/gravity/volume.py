@@ -12,7 +12,7 @@ from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, counted, warn
-from geoinv.physics import outliers
+from geoinv.physics import appraisal, outliers
 from geoinv.physics.gravity import checks, costs, meshing, operator, profiles
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.options import Options
@@ -186,13 +186,17 @@ class VolumePlan:
         predicted[self._measured] = solution.predicted
         if not self._measured.all():
             predicted[~self._measured] += operator.gravity(stations[~self._measured], model)
-        outliers.warn_of_spikes((self._data - solution.predicted) / self._errors, self._names, "station")
+        outliers.warn_of_spikes(solution, (self._data - solution.predicted) / self._errors, self._names, "station")
         checks.check_model(model.values)
         variables = {
             "ground": variable(("y", "x"), self._ground, "m", "elevation of the ground"),
             "predicted": like(observed, predicted, "predicted gravity"),
             "residual": like(observed, observed.values - predicted, "observed less predicted gravity"),
         }
+        variables["outlier"] = outliers.flagged(solution, self._measured, "station")
+        variables |= appraisal.variables(solution.appraisal, model, lambda values: self._labelled(values).values)
+        if "constrained" in variables:
+            variables["doi"] = self._depth_of_investigation(variables["constrained"].values)
         if solution.coefficients.size:
             variables["regional"] = like(observed, regional, "regional field, part of the predicted gravity")
         if self.options.topography is not None:
@@ -202,6 +206,10 @@ class VolumePlan:
             variables["reference"] = like(model, self._labelled(self._reference).values, "reference model")
             variables["reference"].attrs |= self._frame.attrs
         return Products(model, variables, {"noise_scale": noise_scale(solution.noise, self._stated_noise)})
+
+    def _depth_of_investigation(self, constrained: Mask) -> xr.Variable:
+        base = np.where(constrained.any(axis=0), self.mesh.z[constrained.argmax(axis=0)], self._ground)
+        return variable(("y", "x"), self._ground - base, "m", "depth of investigation, below the ground")
 
     def _labelled(self, values: Floats) -> xr.DataArray:
         cells = np.where(self._is_rock, values.reshape(self.mesh.shape), np.nan)

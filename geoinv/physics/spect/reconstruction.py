@@ -1,6 +1,6 @@
 """The reconstruction of activity from projections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from geoinv.arrays import Floats
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, check_positive, counted, warn
+from geoinv.physics import appraisal, outliers
 from geoinv.physics.plan import Fits, Route, like, variable
 from geoinv.physics.spect import support
 from geoinv.physics.spect.camera import Camera, as_counts, as_projections, field_of_view, voxel_mesh
@@ -36,6 +37,7 @@ class Options:
     anisotropy: float = 1.0
     reference: float | xr.DataArray = 0.0
     bounds: tuple[float, float] | None = None
+    robust: bool = False
 
     def __post_init__(self) -> None:
         check_positive("--smoothing", self.smoothing or None)
@@ -65,6 +67,8 @@ class Plan:
         directions = np.sort(survey["angle"].values % 180)
         if (gap := np.diff(directions, append=directions[0] + 180).max()) > 30:
             warn(f"The views leave a gap of {gap:.0f} degrees, so the image is smeared. Check the angles.")
+        # The support and the weights come before any solver, and must not follow a hot or a dead bin either.
+        self._plausible = support.without_spikes(self._counts) if options.robust else self._counts
         self._attenuation = (
             None if options.attenuation is None else support.checked_attenuation(options.attenuation, self.mesh)
         )
@@ -101,7 +105,7 @@ class Plan:
         is_linear = method not in ("fbp", "mlem", "osem")
         progress("Finding the body", 0.0)
         plain = Camera(self.survey, field_of_view(self._counts.shape[1]))
-        null = plain.as_volume(support.null_share(plain, self._counts))
+        null = plain.as_volume(support.null_share(plain, self._plausible))
         trust = np.where(plain.columns, np.maximum(1 - null / _EMPTY, 0), 0)
         if not trust.any():
             raise InputError(
@@ -120,7 +124,7 @@ class Plan:
         self._typical = float(np.median(expected[used]))
         errors = np.where(used, np.sqrt(expected / self._typical), np.nan)
         progress("Finding the body", 1.0)
-        self._box = None
+        self._box, self._used = None, used
         if not is_linear:
             return self._emission(camera, errors)
         # As in MLEM, a voxel may vary more where there is more activity.
@@ -131,7 +135,8 @@ class Plan:
 
     def _rough_image(self, camera: Camera) -> Floats:
         subsets = int(np.clip(len(self._counts) // 15, 1, 4))
-        return camera.as_volume(expectation_maximization(self._emission(camera, self._counts), 12 // subsets, subsets))
+        problem = replace(self._emission(camera, self._counts), counts=self._plausible)
+        return camera.as_volume(expectation_maximization(problem, 12 // subsets, subsets))
 
     def _linear(self, errors: Floats, scale: Floats) -> LinearProblem:
         """The unknowns are the box around the support, as (y, x, z)."""
@@ -169,11 +174,15 @@ class Plan:
         given = self.options.reference
         return np.nan_to_num(self.mesh.sample(given)) if isinstance(given, xr.DataArray) else given
 
+    def _in_columns(self, values: Floats) -> Floats:
+        """A solver's values as the camera's activity."""
+        if self._box is None:
+            return values
+        return values.reshape(-1, self.mesh.shape[0])[self._camera.columns[self._box].ravel()]
+
     def products(self, solution: Solution) -> Products:
         """The activity, the predicted counts, and the attenuation map that was used."""
-        camera, activity, observed = self._camera, solution.model, self.survey.observed
-        if self._box is not None:
-            activity = activity.reshape(-1, self.mesh.shape[0])[camera.columns[self._box].ravel()]
+        camera, activity, observed = self._camera, self._in_columns(solution.model), self.survey.observed
         predicted = as_counts(camera.project(activity, camera.views))
         variables = {
             "predicted": like(observed, predicted, "predicted counts"),
@@ -186,6 +195,14 @@ class Plan:
         model = self.mesh.model("activity", camera.as_volume(activity))
         if isinstance(self.options.reference, xr.DataArray):
             variables["reference"] = like(model, np.asarray(self._reference()), "reference model")
+        if solution.outliers.size:
+            flags = outliers.flagged(solution, self._used, ("view", "bin", "row"))
+            variables["outlier"] = flags.transpose(*observed.dims)[:, ::-1]
+        variables |= appraisal.variables(
+            solution.appraisal, model, lambda values: camera.as_volume(self._in_columns(values))
+        )
+        if "constrained" in variables:  # a cold spot owes its narrow prior to the data as well
+            variables["constrained"].values = variables["constraint"].values > 0
         for axis, direction in zip("xyz", ("the patient's left", "the back", "the head"), strict=True):
             model[axis].attrs["long_name"], model[f"d{axis}"].attrs["long_name"] = f"toward {direction}", "voxel size"
         if solution.beta and solution.noise > _MISFIT * np.hypot(self._typical**0.5, _VOXEL_ERROR * self._typical):

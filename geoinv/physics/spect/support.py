@@ -32,6 +32,12 @@ def smoothed(projections: Floats) -> Floats:
     return total / np.maximum(weight, 1e-6)
 
 
+def without_spikes(projections: Floats) -> Floats:
+    """The counts, with NaN where they differ grossly from those of the same bin in the views beside."""
+    usual = ndimage.median_filter(np.nan_to_num(projections), (5, 1, min(3, projections.shape[2])), mode="nearest")
+    return np.where(np.abs(projections - usual) > 4 * np.sqrt(usual + 1) + usual / 4, np.nan, projections)
+
+
 def null_share(camera: Camera, projections: Floats) -> Floats:
     """The share of each voxel's rays that hold next to no counts (Haber, 1997): where it is high, nothing emits."""
     counts, live = smoothed(projections), np.isfinite(projections)
