@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -14,7 +15,7 @@ from geoinv.api import inputs
 from geoinv.api.run import Run
 from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
-from geoinv.data.result import Result
+from geoinv.data.result import HISTOGRAM_EDGES, Result
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, Progress, collect_warnings, silent
 from geoinv.physics.plan import variable
@@ -189,6 +190,10 @@ def invert(
                 solution = running.appraised(solution, problem, run.norm, progress)
         products = run.plan.products(solution)
     products.variables |= _curves(solution, run.plan.noise_unit) | _history(solution, run.plan.noise_unit)
+    if solution.deviations.size:
+        counts = np.histogram(np.clip(solution.deviations, *HISTOGRAM_EDGES[[0, -1]]), HISTOGRAM_EDGES)[0]
+        meaning = "residuals in quarters of a standard deviation of the noise, from -6 to 6"
+        products.variables["residual_histogram"] = variable("deviation", counts.astype(float), "1", meaning)
     products.attrs |= {
         "method": solution.method,
         "rule": solution.rule or run.settings["rule"],

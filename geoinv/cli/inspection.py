@@ -1,6 +1,7 @@
 """The commands that show or convert a file: info, view, report and export."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -31,30 +32,33 @@ def info(file: Path, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("file", type=FILE)
+@click.argument("files", type=FILE, nargs=-1, required=True, metavar="FILE...")
 @click.option("--screenshot", type=FILE, metavar="PNG", help="Write a picture instead of opening a window.")
 @click.option("--html", type=FILE, metavar="FILE", help="Write a scene that can be rotated in a browser.")
 @click.option("--threshold", type=float, metavar="X", help="Where bodies are cut out. [default: half the peak]")
-def view(file: Path, screenshot: Path | None, html: Path | None, threshold: float | None) -> None:
-    """Show a result or a survey in 3-D.
+@click.option("--property", metavar="NAME", help="Colour by posterior_std, resolution, constraint or coverage.")
+@click.option("--exaggeration", type=float, metavar="X", help="Stretch heights so many times.")
+def view(files: tuple[Path, ...], screenshot: Path | None, html: Path | None, **settings: Any) -> None:
+    """Show results or surveys in one 3-D scene.
 
-    With no screen, a picture is written beside FILE.
+    In the window, drag a slice to move it. With no screen, a picture is written beside the first FILE.
 
     \b
-    Example:
-      geoinv view survey.result.nc --threshold 200 --screenshot model.png
+    Examples:
+      geoinv view survey.result.nc
+      geoinv view gravity.result.nc mt.result.nc --threshold 200 --html both.html
     """
-    from geoinv.views import rendering
+    from geoinv.views.scene import model, page, rendering
 
-    stored = geoinv.load(file)
-    if not screenshot and not html and not rendering.window(stored, threshold):
-        screenshot = file.with_suffix(".png")
+    stored = [geoinv.load(file) for file in files]
+    if not screenshot and not html and not rendering.window(stored, **settings):
+        screenshot = files[0].with_suffix(".png")
         warn("No window could be opened here, so a picture is written instead.")
     if screenshot:
-        rendering.screenshot(stored, check_output(screenshot, [file]), threshold)
+        rendering.screenshot(stored, check_output(screenshot, files), **settings)
         print_lines([("Wrote", str(screenshot))])
     if html:
-        rendering.web_page(stored, check_output(html, [file]), threshold)
+        page.write(model.Scene(stored, **settings), check_output(html, files))
         print_lines([("Wrote", str(html))])
 
 
@@ -80,12 +84,12 @@ def report(result: Path, output: Path | None) -> None:
 @click.command()
 @click.argument("file", type=FILE)
 @click.option("-o", "--output", type=FILE, required=True, metavar="OUT", help="Its extension gives the format.")
-@click.option("--what", type=click.Choice(["model", "data"]), help="For CSV. [default: a result's model]")
+@click.option("--what", metavar="NAME", help="model or data; for UBC-GIF, also resolution, posterior_std and so on.")
 def export(file: Path, output: Path, what: str | None) -> None:
     """Write a model or the data for other programs.
 
     \b
-    Models: .csv; VTK .vtr, .vtu or .vtk; UBC-GIF .den, with its .msh; NIfTI .nii; Interfile .hv
+    Models: .csv; VTK .vtr, .vtu or .vtk; .nc; UBC-GIF .den or .mod, with a .msh; NIfTI .nii; Interfile .hv
     Data:   .csv; VTK .vtp; UBC-GIF .grv
 
     \b

@@ -10,19 +10,22 @@ import pandas as pd
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data import medical
+from geoinv.data import medical, netcdf
 from geoinv.data.files import PathLike, replacing
 from geoinv.data.grids import column_grid, model_grid, station_points, station_positions, surface_points
-from geoinv.data.mesh import Frame, Mesh
+from geoinv.data.layers import layer_edges
+from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result, model_of
 from geoinv.data.survey import Survey
 from geoinv.data.tables import cell_variables, data_table, model_table
-from geoinv.messages import InputError
+from geoinv.messages import InputError, check_choice, warn
 
 if TYPE_CHECKING:
     import pyvista
 
 UBC_AIR = -100.0
+_UBC = (".den", ".mod")
+_WITHOUT_CRS = (".csv", *_UBC, ".msh", ".mesh", ".grv", ".obs")
 
 Stored = Survey | Result
 
@@ -30,8 +33,9 @@ Stored = Survey | Result
 def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path]:
     """Write in the format of the extension, and return the files written.
 
-    `what` is 'model' or 'data'. By default it is all that the format can hold, and for CSV the
-    model of a result or the data of a survey.
+    `what` is 'model' or 'data'. By default it is all that the format can hold, and for CSV the model of a result or
+    the data of a survey. For a format that holds one property, it may name a part of the appraisal, such as
+    'resolution'. A format with no place for the coordinate system gets a .prj file beside it.
     """
     path = Path(path)
     suffix = ".nii" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
@@ -41,21 +45,69 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
     if what is None:
         wants_model = suffix not in _DATA_WRITERS or (suffix in _MODEL_WRITERS and isinstance(stored, Result))
         what = "model" if wants_model else "data"
-    formats = _MODEL_WRITERS if what == "model" else _DATA_WRITERS
+    formats = _DATA_WRITERS if what == "data" else _MODEL_WRITERS
     if suffix not in formats:
         raise InputError(f"{path}: a {suffix} file cannot hold the {what}. Use one of: {', '.join(formats)}.")
     if what == "data":
         _DATA_WRITERS[suffix](stored, path)
-        return [path]
-    model = model_of(stored)
-    if model is None:
+    else:
+        _MODEL_WRITERS[suffix](_chosen(stored, what, path), stored, path)
+    beside = (
+        medical.data_file(path) if suffix in (".hv", ".h33") else path.with_suffix(".msh") if suffix in _UBC else None
+    )
+    return [path, *filter(None, [beside]), *(_write_projection(stored.crs, path) if suffix in _WITHOUT_CRS else ())]
+
+
+def _chosen(stored: Stored, what: str, path: Path) -> xr.DataArray:
+    if (model := model_of(stored)) is None:
         raise InputError(
             f"{path}: this survey holds no model. Invert it first, or export its data as {', '.join(_DATA_WRITERS)}."
         )
-    _MODEL_WRITERS[suffix](model, stored, path)
-    if suffix in (".hv", ".h33"):
-        return [path, medical.data_file(path)]
-    return [path, path.with_suffix(".msh")] if suffix in (".den", ".mod") else [path]
+    check_choice("export", what, ["model", "data", *cell_variables(stored, model)])
+    if what in ("model", model.name) or path.suffix.lower() not in _UBC:  # the other formats hold it all
+        return model
+    return (
+        model.copy(data=1.0 * stored[what].values)
+        .where(model.notnull())
+        .rename(what)
+        .assign_attrs(units=stored[what].units)
+    )
+
+
+def _write_projection(crs: str | None, path: Path) -> list[Path]:
+    """In the form that GIS programs read. Another system's file of that name is the user's own."""
+    import pyproj
+
+    text, beside = crs and pyproj.CRS(crs).to_wkt("WKT1_ESRI"), path.with_suffix(".prj")
+    if not text:
+        return []
+    if beside.exists() and beside.read_bytes().strip() != text.encode():
+        warn(f"{beside} names another coordinate system, and was left as it is. {path.name} is in {crs}.")
+        return []
+    with replacing(beside) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    return [beside]
+
+
+def _write_netcdf(model: xr.DataArray, stored: Stored, path: Path) -> None:
+    """The cells alone, with a CF grid mapping, and the place of each where its axes are not the survey's."""
+    import pyproj
+
+    names = [name for name in [*cell_variables(stored, model), "doi", "ground"][1:] if name in stored]
+    dataset = xr.Dataset(
+        {model.name: model, **{name: stored[name] for name in names}}, attrs={"Conventions": "CF-1.10"}
+    )
+    if "depth" in model.dims:
+        dataset = dataset.assign_coords({name: stored[name] for name in ("name", *AXES.values()) if name in stored})
+    elif Frame.of(model).attrs:
+        places = surface_points(stored) if model.ndim == 2 else Mesh.of(model).points(Frame.of(model))
+        dataset = dataset.assign_coords(
+            {name: (model.dims, places[..., axis], {"units": "m"}) for axis, name in enumerate(AXES.values())}
+        )
+    if stored.crs:
+        dataset = dataset.assign({name: values.assign_attrs(grid_mapping="crs") for name, values in dataset.items()})
+        dataset["crs"] = (), 0, pyproj.CRS(stored.crs).to_cf()
+    netcdf.write(dataset, path)
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -76,7 +128,7 @@ def _write_surface(model: xr.DataArray, stored: Stored, path: Path) -> None:
     if path.suffix.lower() == ".vtr":
         raise InputError(f"{path}: an interface is a surface, and not a grid of cells. Export .vtu.")
     surface = pyvista.StructuredGrid(*surface_points(stored).T).cast_to_unstructured_grid()
-    surface.point_data[str(model.name)] = model.values.ravel()
+    surface.point_data.update(cell_variables(stored, model))
     _save_vtk(surface, stored.crs, path)
 
 
@@ -84,21 +136,19 @@ def _write_vtk(model: xr.DataArray, stored: Stored, path: Path) -> None:
     if model.name == "interface_depth":
         _write_surface(model, stored, path)
         return
-    if "depth" in model.dims:
-        grid = column_grid(model, station_positions(stored))
-    else:
-        grid = model_grid(model)
-        for name in cell_variables(stored):
-            grid.cell_data[name] = stored[name].values.ravel()
-    if path.suffix.lower() == ".vtr" and ("depth" in model.dims or Frame.of(model).attrs):
+    is_layered = "depth" in model.dims
+    if path.suffix.lower() == ".vtr" and (is_layered or Frame.of(model).attrs):
         raise InputError(f"{path}: this model does not lie on a grid along the survey's axes. Export .vtu.")
-    if path.suffix.lower() == ".vtu" and "depth" not in model.dims:
+    grid = column_grid(layer_edges(model["top"].values), station_positions(stored)) if is_layered else model_grid(model)
+    grid.cell_data.update(cell_variables(stored, model))
+    if path.suffix.lower() == ".vtu" or is_layered:
         corners = grid.points
         grid = grid.cast_to_unstructured_grid()
         grid.points = corners  # VTK would round survey coordinates to single precision
         grid = grid.extract_cells(np.flatnonzero(np.isfinite(model.values)))
         grid.point_data.clear()
         grid.cell_data.pop("vtkOriginalCellIds", None)
+    grid.set_active_scalars(str(model.name))
     grid.field_data["units"] = [model.units]
     _save_vtk(grid, stored.crs, path)
 
@@ -111,8 +161,8 @@ def _save_vtk(grid: "pyvista.DataSet", crs: str | None, path: Path) -> None:
 
 
 def _ubc_mesh_text(model: xr.DataArray, path: Path) -> str:
-    if "depth" in model.dims or Frame.of(model).attrs:
-        raise InputError(f"{path}: a UBC-GIF mesh must lie along easting and northing. Export .vtu or .csv.")
+    if model.dims != ("z", "y", "x") or Frame.of(model).attrs:
+        raise InputError(f"{path}: a UBC-GIF mesh is a volume along easting and northing. Export .vtu or .csv.")
     mesh = Mesh.of(model)
     east, north, up = mesh.widths
     rows = (mesh.shape[::-1], (mesh.x[0], mesh.y[0], mesh.z[-1]), east, north, up[::-1])
@@ -125,13 +175,13 @@ def _write_ubc_mesh(model: xr.DataArray, stored: Stored, path: Path) -> None:
 
 
 def _write_ubc_model(model: xr.DataArray, stored: Stored, path: Path) -> None:
-    if model.name != "density_contrast":
-        raise InputError(f"{path}: a UBC-GIF density model cannot hold {model.name}. Export .csv or .vtu.")
+    if path.suffix.lower() == ".den" and model.units != "kg/m3":
+        raise InputError(f"{path}: a UBC-GIF density model cannot hold {model.name}. Export .mod, .csv or .vtu.")
     beside, text = path.with_suffix(".msh"), _ubc_mesh_text(model, path)
     # A mesh with no model of that name is the user's own, not one from an earlier export.
     if beside.exists() and not path.exists() and beside.read_bytes().split() != text.encode().split():
         raise InputError(f"{beside}: the model's mesh would replace this different one. Choose another name.")
-    values: Floats = np.nan_to_num(model.values / 1e3, nan=UBC_AIR)
+    values: Floats = np.nan_to_num(model.values / (1e3 if model.units == "kg/m3" else 1), nan=UBC_AIR)
     with replacing(path) as temporary:
         np.savetxt(temporary, values[::-1].transpose(1, 2, 0).ravel(), fmt="%.10g")
         _write_ubc_mesh(model, stored, path.with_suffix(".msh"))
@@ -149,7 +199,8 @@ def _write_ubc_observations(stored: Stored, path: Path) -> None:
 _MODEL_WRITERS: dict[str, Callable[[xr.DataArray, Stored, Path], None]] = {
     ".csv": lambda model, stored, path: _write_csv(model_table(model, stored), path),
     **dict.fromkeys((".vtr", ".vtu", ".vtk"), _write_vtk),
-    **dict.fromkeys((".den", ".mod"), _write_ubc_model),
+    **dict.fromkeys(_UBC, _write_ubc_model),
+    ".nc": _write_netcdf,
     ".nii": lambda model, stored, path: medical.write_nifti(model, path),
     **dict.fromkeys((".hv", ".h33"), lambda model, stored, path: medical.write_interfile(model, path)),
     **dict.fromkeys((".msh", ".mesh"), _write_ubc_mesh),

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.layers import layer_edges
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
@@ -37,22 +36,20 @@ def surface_points(result: Survey | Result) -> Floats:
     return Frame.of(depth).to_survey(np.stack([x, y, (result["ground"] - depth).values], axis=-1))
 
 
-def column_grid(model: xr.DataArray, stations: Floats, narrowest: float = 0.0) -> "pyvista.UnstructuredGrid":
-    """A layered model as a square column under each station, as wide as the stations are apart."""
+def column_grid(edges: Floats, stations: Floats, narrowest: float = 0.0) -> "pyvista.UnstructuredGrid":
+    """Layers between these depths, in a square column under each station, as wide as the stations are apart."""
     import pyvista
     from scipy.spatial import KDTree
 
-    edges, distinct = layer_edges(model["top"].values), np.unique(stations[:, :2], axis=0)
+    distinct = np.unique(stations[:, :2], axis=0)
     spacing = np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1]) if len(distinct) > 1 else 8 * narrowest
     half = (max(spacing, narrowest) or edges[-1] / 10) / 2
-    station, layer = np.nonzero(np.isfinite(model.values))
+    station, layer = np.divmod(np.arange(len(stations) * (edges.size - 1)), edges.size - 1)
     corners = np.empty((station.size, 2, 4, 3))
     corners[..., :2] = stations[station, None, None, :2] + half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     corners[..., 2] = (stations[station, 2:] - np.column_stack([edges[layer + 1], edges[layer]]))[:, :, None]
     cells = {pyvista.CellType.HEXAHEDRON: np.arange(8 * station.size).reshape(-1, 8)}
-    grid = pyvista.UnstructuredGrid(cells, corners.reshape(-1, 3))
-    grid.cell_data[str(model.name)] = model.values[station, layer]
-    return grid
+    return pyvista.UnstructuredGrid(cells, corners.reshape(-1, 3))
 
 
 def station_positions(stored: Survey | Result) -> Floats:

@@ -26,6 +26,8 @@ _REQUIRED = (
     "noise",
     "converged",
 )
+HISTOGRAM_EDGES = np.linspace(-6, 6, 49)
+"""Those of `residual_histogram`, in standard deviations of the noise."""
 _COUNTS = ("products", "forward_runs", "jacobians", "solves")
 
 

@@ -62,11 +62,19 @@ class Stored:
 
         return views.plot(self)
 
-    def view(self, *, show: bool = True, threshold: float | None = None) -> "pyvista.Plotter":
-        """Build the 3-D scene and return its Plotter. With `show`, open it if there is a screen.
+    def view(
+        self,
+        *others: "Stored",
+        show: bool = True,
+        threshold: float | None = None,
+        property: str | None = None,
+        exaggeration: float | None = None,
+    ) -> "pyvista.Plotter":
+        """Build the 3-D scene, which `others` may share, and return its Plotter. With `show`, open it on a screen.
 
-        `threshold` is the model value, in the model's units, at which bodies are cut out.
+        `threshold` is the model value, in the model's units, at which bodies are cut out. `property` colours the
+        cells by 'posterior_std', 'resolution', 'constraint' or 'coverage', and `exaggeration` stretches heights.
         """
         from geoinv import views
 
-        return views.view(self, show=show, threshold=threshold)
+        return views.view([self, *others], show, threshold=threshold, property=property, exaggeration=exaggeration)

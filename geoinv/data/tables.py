@@ -14,24 +14,27 @@ from geoinv.data.survey import Survey
 _POSITIONS = ("easting", "northing", "upward")
 
 
-def cell_variables(stored: Survey | Result) -> list[str]:
-    """What a result knows about each cell of its mesh, besides the model."""
-    return [name for name in ("conductivity", "coverage") if name in stored]
+def cell_variables(stored: Survey | Result, model: xr.DataArray) -> dict[str, np.ndarray]:
+    """The model, and what else a result knows about each of its cells, flat."""
+    names = ("conductivity", "coverage", "posterior_std", "resolution", "constraint", "constrained")
+    others = {name: stored[name].values.ravel() for name in names if name in stored and name != model.name}
+    return {str(model.name): model.values.ravel()} | {name: 1 * values for name, values in others.items()}
 
 
 def model_table(model: xr.DataArray, stored: Survey | Result) -> pd.DataFrame:
     """One row for each cell that is not air, at its centre."""
+    values = cell_variables(stored, model)
     if model.name == "interface_depth":
-        points = dict(zip(_POSITIONS, surface_points(stored).reshape(-1, 3).T, strict=True))
-        return pd.DataFrame(points | {model.name: model.values.ravel()})
+        return pd.DataFrame(dict(zip(_POSITIONS, surface_points(stored).reshape(-1, 3).T, strict=True)) | values)
     if "depth" not in model.dims:
         centres = Mesh.of(model).points(Frame.of(model)).reshape(-1, 3).T
         cells = dict(zip(AXES if model.name == "activity" else AXES.values(), centres, strict=True))
-        cells[str(model.name)] = model.values.ravel()
-        return pd.DataFrame(cells | {name: stored[name].values.ravel() for name in cell_variables(stored)}).dropna()
-    table = model.to_dataframe().reset_index().dropna(subset=model.name)
+        return pd.DataFrame(cells | values).dropna(subset=model.name)
+    table = model.to_dataframe().reset_index().assign(**values).dropna(subset=model.name)
     rows = table["station"].to_numpy()
-    table = table[["station", "depth", model.name, "top"]].assign(station=survey_of(stored).station_names[rows])
+    table = table[["station", "depth", model.name, "top", *list(values)[1:]]].assign(
+        station=survey_of(stored).station_names[rows]
+    )
     return table.assign(**{name: stored[name].values[rows] for name in ("doi", *_POSITIONS) if name in stored})
 
 

@@ -33,9 +33,9 @@ def _as_layer(surface: xr.DataArray) -> xr.DataArray:
 
 
 def seen_cells(result: Result) -> Mask:
-    """The cells that rays cross, or that lie above the depth of investigation; otherwise all but the air."""
+    """Those that rays cross, or that lie above a sounding's depth of investigation; otherwise all but the air."""
     seen = result.model.notnull()
-    if "doi" in result:
+    if "depth" in seen.dims:
         seen &= (result.model["top"] < result["doi"]) | (result.model["top"] == 0)
     if "coverage" in result:
         seen &= result["coverage"] > 0

@@ -90,7 +90,7 @@ def _by_samples(weighted: Weighted, beta: float, prior: Floats, progress: Progre
     resolution, live = np.mean(pulls * found, axis=0, dtype=float), weighted.scale > 0
     squares = [np.mean(each**2, axis=0) / prior for each in (found, truths - found)]
     sizes = [1, 1, *(size for size in penalty.shape if size > 1)][-3:]
-    fields, found = np.array([resolution, *squares, live]) * live, found.reshape(count, *sizes)
+    fields, found = np.array([resolution, *squares, live], float) * live, found.reshape(count, *sizes)
     planes = [_averaged(fields.reshape(4, *sizes)[:, plane], found[:, plane]) for plane in range(sizes[0])]
     smooth, explained, missed, weights = np.maximum(
         ndimage.gaussian_filter1d(np.stack(planes, axis=1), min(sizes[0] / 32, 2), axis=1).reshape(4, -1), 1e-30

@@ -261,6 +261,7 @@ class Solution:
     error_bound: float | None = None
     n_fitted: int = 0
     outliers: Mask = field(default_factory=lambda: np.empty(0, dtype=bool), repr=False)
+    deviations: Floats = field(default_factory=lambda: np.empty(0), repr=False)  # each residual over its noise
     appraisal: Appraisal | None = field(default=None, repr=False)
     eigenpairs: tuple[Floats, Floats] | None = field(default=None, repr=False)  # of K, where they were computed
     filter_factors: Callable[[], tuple[Floats, Floats]] | None = field(default=None, repr=False)

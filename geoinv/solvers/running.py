@@ -54,10 +54,14 @@ def completed(solution: Solution, problem: Any) -> Solution:
         solution.n_fitted = problem.n_data - int(left_out.sum())
         solution.misfit = float(np.sum(residual[~left_out] ** 2 if left_out.size else residual**2))
         solution.model_norm = problem.regularization.norm(solution.model - problem.reference)
+        solution.deviations = residual / (solution.noise or 1)
         solution.outliers = left_out if left_out.size else outliers.flag(problem, solution)
     elif isinstance(problem, SoundingProblem):
         departure, weights = (solution.model - problem.reference)[:, None, :], problem.weights * ~solution.outliers
+        assert isinstance(solution, SoundingSolution)
         solution.n_fitted = int(np.count_nonzero(weights))
+        deviations = (problem.data - solution.predicted) * problem.weights / solution.noises[:, None]
+        solution.deviations = deviations[problem.weights > 0]
         solution.misfit = float(np.sum(((problem.data - solution.predicted) * weights) ** 2))
         solution.model_norm = float(np.sum(departure @ problem.penalty * departure))
     else:

@@ -1,12 +1,13 @@
 """Figures, 3-D scenes and the report, all drawn from a survey or a result alone.
 
-Each kind of survey has a package with `PICTURES`, `main_picture`, `describe`, `describe_model`,
-`scene_panels`, `build_scene` and `draw_scene`, the last being the Matplotlib stand-in for the scene.
+Each kind of survey has a module with `PICTURES`, `main_picture`, `describe`, `describe_model`, and the `subject`
+that it puts in a scene.
 """
 
+from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geoinv.data.stored import Stored
 
@@ -38,8 +39,8 @@ def plot(stored: Stored) -> "Figure":
     return figure
 
 
-def view(stored: Stored, *, show: bool, threshold: float | None) -> "pyvista.Plotter":
+def view(stored: Sequence[Stored], show: bool, **settings: Any) -> "pyvista.Plotter":
     """The 3-D scene, opened in a window if that is wanted and possible."""
-    from geoinv.views import rendering
+    from geoinv.views.scene import rendering
 
-    return rendering.view(stored, show=show, threshold=threshold)
+    return rendering.view(stored, show, **settings)

@@ -8,29 +8,24 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.grids import model_grid
-from geoinv.data.mesh import Frame, Mesh
+from geoinv.data.mesh import Frame
 from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 from geoinv.data.truth import paired
-from geoinv.views import stage, style, volume
+from geoinv.views import planes, style
 from geoinv.views.curves import CURVES
+from geoinv.views.scene import parts
+from geoinv.views.scene.parts import Item, Subject
+from geoinv.views.style import for_display
 
 if TYPE_CHECKING:
-    import pyvista
     from matplotlib.figure import Figure
 
-_RADAR = 1e7  # m/s; anything faster is shown in m/ns
-_RAYS_DRAWN = 150
+_RAYS_DRAWN = 250
 
 
 def _ends(stored: Survey | Result) -> tuple[Floats, Floats]:
     return survey_of(stored).positions("source_"), survey_of(stored).positions("receiver_")
-
-
-def for_display(values: xr.DataArray) -> xr.DataArray:
-    """Radar velocities in m/ns."""
-    is_radar = values.name == "velocity" and values.median() > _RADAR
-    return values.copy(data=values.values / 1e9).assign_attrs(units="m/ns") if is_radar else values
 
 
 def _covered(stored: Survey | Result) -> xr.DataArray | None:
@@ -101,7 +96,7 @@ def draw_data(figure: "Figure", stored: Survey | Result) -> None:
     name = ("Apparent velocity" if "traveltime" in stored else "Amplitude") + f" ({observed.units})"
     panels: list[tuple[str, Any, str, dict[str, Any]]] = [("Observed", observed, name, scale)]
     if isinstance(stored, Result):
-        residual = stored.residual.values * {"ns": 1e9, "us": 1e6, "ms": 1e3, "Np": 1}[stored.noise_unit]
+        residual = _residual(stored).values
         limit = style.symmetric_limit(residual, percentile=99)
         panels += [
             ("Predicted", _apparent(stored, stored.predicted.values).where(observed.notnull()), name, scale),
@@ -126,21 +121,13 @@ def draw_data(figure: "Figure", stored: Survey | Result) -> None:
         figure.colorbar(dots, label=label, location="bottom", shrink=0.85)
 
 
-def _colours(model: xr.DataArray) -> dict[str, Any]:
-    low, high = np.nanpercentile(model, [0.2, 99.8])
-    spare = max(0.02 * high - (high - low), 0) / 2  # or rounding error would look like structure
-    return {"cmap": style.RISING_COLOURS, "vmin": low - spare, "vmax": high + spare}
-
-
 def draw_model(figure: "Figure", result: Result) -> None:
     """A panel beside its ray coverage, or three slices of a volume."""
     model = _covered(result)
     assert model is not None
     if model.sizes["y"] > 1:
         strongest = abs(model - model.median()).where(result["coverage"] > result["coverage"].median())
-        volume.draw_slices(
-            figure, model, model.isel(strongest.argmax(...)), _colours(model), ("Easting", "Northing", "Elevation")
-        )
+        planes.draw_slices(figure, result, model, model.isel(strongest.argmax(...)), style.colours_of(model))
         return
     mesh, frame = result.mesh, Frame.of(model)
     shape = np.clip(np.ptp(mesh.x) / np.ptp(mesh.z), 0.3, 3)
@@ -150,11 +137,13 @@ def draw_model(figure: "Figure", result: Result) -> None:
     across = "Distance along the panel (m)" if frame.attrs else "Easting (m)"
     up = "Elevation (m)" if frame.axes[2, 2] > 0.999999 else "Distance across the panel (m)"
     pictures = (
-        (model, _colours(model)),
+        (model, style.colours_of(model).keywords()),
         (coverage, {"cmap": "cividis", "vmin": 0, "vmax": float(coverage.quantile(0.99))}),
     )
     for axes, (values, colours) in zip(figure.subplots(1, 2), pictures, strict=True):
         image = axes.pcolormesh(mesh.x, mesh.z, values[:, 0], **colours)
+        if values is model:
+            style.fade(axes, mesh.x, mesh.z, (~style.constrained(result, model) & model.notnull())[:, 0])
         axes.plot(sensors[:, 0], sensors[:, 2], ".", color="k", markersize=3, clip_on=False)
         axes.set(
             xlabel=across,
@@ -168,62 +157,52 @@ def draw_model(figure: "Figure", result: Result) -> None:
         figure.colorbar(image, label=style.label(values), shrink=0.8)
 
 
-def scene_panels(stored: Survey | Result) -> int:
-    """One panel holds it all."""
-    return 1
+def subject(stored: Survey | Result, is_shared: bool = False) -> Subject:
+    """The panel in its true place, or a volume, between the boreholes. The rays show unless they would hide a model."""
+    model, ends = _covered(stored), np.stack(_ends(stored), axis=1)
+    origin = parts.box_around(ends.reshape(-1, 3)).mean(axis=0)
+    ends = ends - origin
+    sensors = [np.unique(ends[:, end], axis=0) for end in (0, 1)]
+    survey = [_boreholes(np.vstack(sensors)), _rays(stored, ends)._replace(is_hidden=model is not None)]
+    survey += [
+        parts.points(name, each, None, colour)._replace(point_size=5)
+        for name, each, colour in zip(("sources", "receivers"), sensors, ("red", "black"), strict=True)
+    ]
+    found = Subject(origin, parts.box_around(ends.reshape(-1, 3)), survey, "Sources in red, receivers in black")
+    if model is not None:
+        found.cells, found.per_unit = model_grid(model, origin), 1e-9 if model.units == "m/ns" else 1.0
+        found.fill(stored, model, style.colours_of(model))
+        found.box = parts.box_around(np.vstack([found.box, parts.corners(found.cells)]))
+        if model.sizes["y"] > 1:
+            found.title, found.focus, found.threshold = "", found.box.mean(axis=0), float(model.quantile(0.95))
+    return found
 
 
-def _box(stored: Survey | Result) -> Floats:
-    return stage.box_around(np.vstack(_ends(stored)))
+def _boreholes(sensors: Floats) -> Item:
+    """Each sensor joined to its two nearest, if they are not in another hole."""
+    import pyvista
+    from scipy.spatial import KDTree
+
+    distances, nearest = KDTree(sensors).query(sensors, [2, 3])
+    own, place = np.nonzero(distances <= 3 * np.median(distances[:, 0]))
+    pairs = np.stack([sensors[own], sensors[nearest[own, place]]], axis=1)
+    return Item("boreholes", pyvista.line_segments_from_points(pairs.reshape(-1, 3)), "black")
 
 
-def build_scene(plotter: "pyvista.Plotter", stored: Survey | Result, threshold: float | None) -> None:
-    """The panel in its true place, or slices of a volume, between the sensors. A survey shows some rays."""
+def _rays(stored: Survey | Result, ends: Floats) -> Item:
     import pyvista
 
-    model, box = _covered(stored), _box(stored)
-    origin = box.mean(axis=0)
-    sources, receivers = (points - origin for points in _ends(stored))
-    for points, colour, name in ((sources, "red", "sources"), (receivers, "black", "receivers")):
-        plotter.add_points(np.unique(points, axis=0), color=colour, point_size=6, name=name)
-    if model is None:
-        some = np.linspace(0, len(sources) - 1, min(len(sources), _RAYS_DRAWN)).astype(int)
-        pairs = np.stack([sources[some], receivers[some]], axis=1).reshape(-1, 3)
-        plotter.add_mesh(pyvista.line_segments_from_points(pairs), color="grey", name="rays")
-    else:
-        kept = np.isfinite(model.values)
-        if threshold is not None:
-            kept &= (stored.model if isinstance(stored, Result) else model).values >= threshold
-        cells = model_grid(model, origin).extract_cells(np.flatnonzero(kept))
-        if model.sizes["y"] > 1 and threshold is None:
-            cells = cells.slice_orthogonal().combine()
-        scale, bar = _colours(model), stage.colour_bar(style.label(model, plain=True))
-        if cells.n_cells:
-            limits = (scale["vmin"], scale["vmax"])
-            plotter.add_mesh(
-                cells,
-                scalars=model.name,
-                cmap=scale["cmap"],
-                clim=limits,
-                ambient=0.7,
-                diffuse=0.3,
-                scalar_bar_args=bar,
-                name="model",
-            )
-    stage.frame(plotter, box, origin, "Sources in red, receivers in black")
+    values = _residual(stored) if isinstance(stored, Result) else _apparent(stored, stored.observed.values)
+    measured = np.flatnonzero(values.notnull())
+    some = np.random.default_rng(0).permutation(measured)[:_RAYS_DRAWN]
+    lines = pyvista.line_segments_from_points(ends[some].reshape(-1, 3))
+    lines.cell_data[parts.SHOWN] = values.values[some]
+    return Item("rays", lines, style.colours_of(values))
 
 
-def draw_scene(figure: "Figure", stored: Survey | Result, threshold: float | None) -> None:
-    """The sensors and the covered cells as dots in Matplotlib, for a machine where VTK cannot draw."""
-    axes, unit = stage.frame_axes(figure, _box(stored))
-    if (model := _covered(stored)) is not None:
-        points = Mesh.of(model).points(Frame.of(model))[np.isfinite(model.values)]
-        dots = axes.scatter(
-            *points.T / unit.metres, c=model.values[np.isfinite(model.values)], s=8, depthshade=False, **_colours(model)
-        )
-        figure.colorbar(dots, ax=axes, label=style.label(model), shrink=0.6, pad=0.1)
-    for points, colour in zip(_ends(stored), ("red", "black"), strict=True):
-        axes.scatter(*points.T / unit.metres, c=colour, s=6, depthshade=False)
+def _residual(result: Result) -> xr.DataArray:
+    factor = {"ns": 1e9, "us": 1e6, "ms": 1e3, "Np": 1}[result.noise_unit]
+    return (factor * result.residual).assign_attrs(units=result.noise_unit)
 
 
 PICTURES = (
@@ -236,8 +215,8 @@ PICTURES = (
     CURVES,
     style.Picture(
         "Model",
-        "Grey cells are crossed by no ray. Features are smeared along the rays, most of all where they all run "
-        "one way.",
+        "Grey cells are crossed by no ray, and faded ones are hardly constrained. Features are smeared along the "
+        "rays, most of all where they all run one way.",
         draw_model,
     ),
 )

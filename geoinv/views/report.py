@@ -5,15 +5,16 @@ import io
 import tempfile
 from pathlib import Path
 
-import jinja2
 from matplotlib.figure import Figure
 
 from geoinv import views
-from geoinv.data.files import PathLike, replacing
+from geoinv.data.files import PathLike
 from geoinv.data.result import Result
 from geoinv.messages import InputError, Progress, silent
-from geoinv.views import rendering
+from geoinv.views import pages, sentences
+from geoinv.views.appraisal import APPRAISAL, RESIDUALS
 from geoinv.views.curves import CURVES
+from geoinv.views.scene import rendering
 from geoinv.views.summary import summary
 
 _STAGE = "Drawing the report"
@@ -25,7 +26,9 @@ def report(result: Result, path: PathLike, *, progress: Progress = silent) -> Pa
         raise InputError("A report needs a result. Run `geoinv invert` on the survey first.")
     kind = views.of(result.kind)
     sections = []
-    pictures = [picture for picture in kind.PICTURES if picture is not CURVES or "curve_beta" in result]
+    data, *others = kind.PICTURES
+    needs = {RESIDUALS: "residual_histogram", CURVES: "curve_beta", APPRAISAL: "posterior_std"}
+    pictures = [each for each in (data, RESIDUALS, *others, APPRAISAL) if needs.get(each, "predicted") in result]
     for done, picture in enumerate(pictures):
         progress(_STAGE, done / (len(pictures) + 1))
         figure, png = Figure(layout="constrained"), io.BytesIO()
@@ -36,26 +39,25 @@ def report(result: Result, path: PathLike, *, progress: Progress = silent) -> Pa
     sections.append(_scene_section(result))
     progress(_STAGE, 1.0)
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("geoinv.views"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.get_template("report.html").render(
-        kind=result.kind.capitalize() if result.kind in ("gravity", "crosshole") else result.kind.upper(),
+    return pages.write(
+        "report.html",
+        path,
+        kind=sentences.KIND_NAMES[result.kind],
+        opening=sentences.opening(result),
+        converged=result.converged,
         summary=summary(result),
         warnings=result.warnings,
         sections=[(title, caption, base64.b64encode(png).decode()) for title, caption, png in sections],
+        command=sentences.command(result),
         settings={name: value for name, value in result.settings.items() if value is not None},
         version=result.dataset.attrs["geoinv_version"],
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
-    return Path(path)
 
 
 def _scene_section(result: Result) -> tuple[str, str, bytes]:
     with tempfile.TemporaryDirectory(prefix="geoinv-") as folder:
         path = Path(folder) / "scene.png"
         caption = "Run geoinv view on the result to turn it."
-        if not rendering.screenshot(result, path):
+        if not rendering.screenshot([result], path):
             caption = f"Drawn by Matplotlib, because VTK could not draw here. {rendering.HOW_TO_GET_OPENGL}"
         return "In three dimensions", caption, path.read_bytes()

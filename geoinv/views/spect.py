@@ -7,21 +7,21 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.grids import model_grid
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result, model_of
 from geoinv.data.survey import Survey
 from geoinv.data.truth import relative_error
-from geoinv.views import stage, style, volume
+from geoinv.views import planes, style
 from geoinv.views.curves import CURVES
+from geoinv.views.scene.parts import CONSTRAINED, Subject
 
 if TYPE_CHECKING:
-    import pyvista
     from matplotlib.figure import Figure
 
 _COLOURS = "inferno"
 _AXES = ("Left", "Back", "Head")
-_STACK, _STACK_AXES = "Projections, one behind another", ("Along the bins", "Through the stack", "Head")
+_BRIGHTEST = 99.95  # percentile
+_STACK_AXES = ("Along the bins", "Through the stack", "Head")
 _MONTAGE = 12
 
 
@@ -100,18 +100,17 @@ def _cropped(stored: Survey | Result) -> xr.DataArray | None:
     return model.isel({axis: slice(max(span[0] - 4, 0), span[-1] + 5) for axis, span in spans.items()})
 
 
-def _scale(model: xr.DataArray) -> dict[str, Any]:
-    return {"cmap": _COLOURS, "vmin": 0, "vmax": float(model.quantile(0.9995)) or float(model.max()) or 1}
+def _hottest(model: xr.DataArray) -> xr.DataArray:
+    from scipy.ndimage import uniform_filter
+
+    return model[np.unravel_index(uniform_filter(model.values, 3).argmax(), model.shape)]
 
 
 def draw_model(figure: "Figure", result: Result) -> None:
     """Transverse, coronal and sagittal slices through the hottest spot, as a radiologist would hang them."""
-    from scipy.ndimage import uniform_filter
-
     model = _cropped(result)
     assert model is not None
-    hottest = model[np.unravel_index(uniform_filter(model.values, 3).argmax(), model.shape)]
-    volume.draw_slices(figure, model, hottest, _scale(model), _AXES)[0].invert_yaxis()
+    planes.draw_slices(figure, result, model, _hottest(model), style.colours_of(model, _BRIGHTEST))
 
 
 def draw_montage(figure: "Figure", result: Result) -> None:
@@ -122,7 +121,7 @@ def draw_montage(figure: "Figure", result: Result) -> None:
     active = np.flatnonzero(totals >= 0.03 * totals.max())
     layers = np.unique(np.linspace(active[0], active[-1], _MONTAGE).round().astype(int))[::-1]
     columns = min(layers.size, 6)
-    rows, scale = -(-layers.size // columns), _scale(model)
+    rows, scale = -(-layers.size // columns), style.colours_of(model, _BRIGHTEST).keywords()
     figure.set_size_inches(2 * columns + 1, 2.2 * rows)
     for place, layer in enumerate(layers, 1):
         axes = figure.add_subplot(
@@ -132,49 +131,24 @@ def draw_montage(figure: "Figure", result: Result) -> None:
     figure.colorbar(image, ax=figure.axes, label=style.label(model), shrink=0.8)
 
 
-def scene_panels(stored: Survey | Result) -> int:
-    """One panel holds it all."""
-    return 1
+def subject(stored: Survey | Result, is_shared: bool = False) -> Subject:
+    """The activity as a volume; or, for a bare survey, its stack of projections with the views along y."""
+    import pyvista
 
-
-def _shown_in_3d(stored: Survey | Result) -> tuple[xr.DataArray, Floats, str]:
-    """The activity; or, for a bare survey, its stack of projections with the views along y."""
-    model, title = _cropped(stored), "Activity" if isinstance(stored, Result) else "True activity"
+    model, title, names = _cropped(stored), "" if isinstance(stored, Result) else "True activity: ", _AXES
     if model is None:
         counts = np.nan_to_num(stored["counts"].values).transpose(1, 0, 2)[::-1]
         edges = (np.arange(count + 1) * float(stored["bin_size"]) for count in counts.shape[::-1])
-        model, title = Mesh(*edges).model("activity", counts), _STACK
-    return model, np.array([edges[[0, -1]] for edges in Mesh.of(model).edges]).T, title
-
-
-def build_scene(plotter: "pyvista.Plotter", stored: Survey | Result, threshold: float | None) -> None:
-    """Nested surfaces of equal activity, the outer ones clearer; or one solid surface at `threshold`."""
-    model, box, title = _shown_in_3d(stored)
-    origin, scale = box.mean(axis=0), _scale(model)
-    # Empty voxels all around close the surfaces where the body leaves the field of view.
-    mesh = Mesh(*(np.concatenate([[2 * e[0] - e[1]], e, [2 * e[-1] - e[-2]]]) for e in Mesh.of(model).edges))
-    grid = model_grid(mesh.model("activity", np.pad(model.values, 1)), origin).cell_data_to_point_data()
-    levels = (
-        {threshold: 1.0}
-        if threshold
-        else {share * scale["vmax"]: opacity for share, opacity in ((0.15, 0.15), (0.4, 0.3), (0.7, 1.0))}
-    )
-    look = {"scalars": "activity", "cmap": _COLOURS, "clim": (0, scale["vmax"]), "ambient": 0.3, "smooth_shading": True}
-    for level, opacity in sorted(levels.items(), reverse=True):
-        if (surface := grid.contour([level], scalars="activity")).n_cells:
-            bar = stage.colour_bar(style.label(model, plain=True))
-            plotter.add_mesh(surface, opacity=opacity, scalar_bar_args=bar, name=f"surface {opacity}", **look)
-    stage.frame(plotter, box, origin, title, names=_STACK_AXES if title == _STACK else _AXES)
-
-
-def draw_scene(figure: "Figure", stored: Survey | Result, threshold: float | None) -> None:
-    """The greatest activity along each axis, for a machine where VTK cannot draw."""
-    model = _shown_in_3d(stored)[0]
-    figure.set_size_inches(11, 4.5)
-    for axes, axis, name in zip(figure.subplots(1, 3), "zyx", ("the feet", "the front", "the left"), strict=True):
-        image = axes.imshow(model.max(axis), origin="upper" if axis == "z" else "lower", **_scale(model))
-        axes.set(title=f"Maximum, seen from {name}", xticks=[], yticks=[])
-    figure.colorbar(image, ax=figure.axes, label=style.label(model), shrink=0.7)
+        model, title, names = Mesh(*edges).model("activity", counts), "The stack of projections: ", _STACK_AXES
+    mesh, colours, hottest = Mesh.of(model), style.colours_of(model, _BRIGHTEST), _hottest(model)
+    box = np.array([edges[[0, -1]] for edges in mesh.edges]).T
+    origin, spacing = box.mean(axis=0), [float(widths[0]) for widths in mesh.widths]
+    cells = pyvista.ImageData(dimensions=[edges.size for edges in mesh.edges], spacing=spacing, origin=box[0] - origin)
+    found = Subject(origin, box - origin, [], title, cells, glows=True, threshold=0.6 * colours.limits[1], axes=names)
+    found.focus = np.array([float(hottest[axis]) for axis in "xyz"]) - origin
+    found.fill(stored, model, colours)
+    cells.cell_data[CONSTRAINED][:] = 1  # only empty space is not, and that is known to be empty
+    return found
 
 
 PICTURES = (

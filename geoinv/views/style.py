@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
+from geoinv.data.stored import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 SIGNED_COLOURS = "RdBu_r"
 RISING_COLOURS = "viridis"
 AIR_COLOUR = "0.85"
+VEIL = "0.93"
+_APPRAISED = ("posterior_std", "resolution", "constraint", "coverage")
+_RADAR = 1e7  # m/s
 
 
 class Picture(NamedTuple):
@@ -46,10 +50,95 @@ class LengthUnit:
         axes.locator_params(nbins=4)
 
 
-def label(variable: xr.DataArray, plain: bool = False) -> str:
-    """'Density contrast (kg/m³)'. `plain` keeps to ASCII, which is all that VTK's fonts have."""
-    units = variable.units if plain else variable.units.replace("m3", "m³").replace("ohm ", "Ω ")
-    return f"{str(variable.name).replace('_', ' ').capitalize()} ({units})"
+class Colours(NamedTuple):
+    """A colour scale, and the title of its bar."""
+
+    title: str
+    map: str
+    limits: tuple[float, float]
+    is_log: bool = False
+
+    def norm(self) -> Any:
+        """Matplotlib's function from values to places on the scale."""
+        from matplotlib.colors import LogNorm, Normalize
+
+        return (LogNorm if self.is_log else Normalize)(*self.limits, clip=self.is_log)
+
+    def ticks(self, count: int) -> list[float]:
+        """About so many round values within the limits."""
+        from matplotlib.ticker import LogLocator, MaxNLocator
+
+        low, high = self.limits
+        is_wide = self.is_log and high > 8 * low
+        steps = (1.0,) if high > 300 * low else (1.0, 3.0)
+        locator = LogLocator(subs=steps, numticks=2 * count) if is_wide else MaxNLocator(count, steps=[1, 2, 5, 10])
+        return [float(f"{tick:.6g}") for tick in locator.tick_values(low, high) if low <= tick <= high]
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that give a Matplotlib plot these colours."""
+        return {"cmap": self.map, "norm": self.norm()}
+
+
+def colours_of(values: xr.DataArray, percentile: float = 99.8) -> Colours:
+    """Centred on zero for a contrast or a residual, and from zero for an activity. Extremes do not set the ends."""
+    if values.name in ("density_contrast", "residual"):
+        limit = symmetric_limit(values.values, min(percentile, 99) if values.name == "residual" else percentile)
+        return Colours(label(values), SIGNED_COLOURS, (-limit, limit))
+    low, high = np.nanpercentile(values, [100 - percentile, percentile])
+    if values.name == "activity":
+        return Colours(label(values), "inferno", (0, float(high) or float(values.max()) or 1))
+    if values.name == "resolution" and high > 50 * float(values.where(values > 0).median()):  # as under gravity
+        return Colours(label(values), "cividis", (float(high) / 1000, float(high)), is_log=True)
+    spare = max(0.02 * abs(high) - (high - low), 0) / 2 or float(high == low)  # or rounding would look like structure
+    name = (
+        "viridis_r" if values.name == "interface_depth" else "cividis" if values.name in _APPRAISED else RISING_COLOURS
+    )
+    return Colours(label(values), name, (float(low - spare), float(high + spare)))
+
+
+def label(variable: xr.DataArray) -> str:
+    """'Density contrast (kg/m³)'."""
+    name, units = (
+        str(variable.name).replace("_", " ").capitalize(),
+        variable.units.replace("m3", "m³").replace("ohm ", "Ω "),
+    )
+    if units == "1":
+        return name + " (natural logarithm)" * (variable.name == "posterior_std")
+    return f"{name} ({units})"
+
+
+def for_display(values: xr.DataArray) -> xr.DataArray:
+    """Radar velocities in m/ns, and conductivity in mS/m as the meters show it."""
+    if values.name == "conductivity":
+        return values.copy(data=1e3 * values.values).assign_attrs(units="mS/m")
+    is_radar = values.name == "velocity" and values.median() > _RADAR
+    return values.copy(data=values.values / 1e9).assign_attrs(units="m/ns") if is_radar else values
+
+
+def _beside(values: xr.DataArray, model: xr.DataArray) -> xr.DataArray:
+    """A result's variable on the cells of a part of its model."""
+    chosen = {dim: model[dim].values for dim in values.dims if dim in values.coords and values.sizes[dim] > 1}
+    return model.copy(data=values.sel(chosen).values).rename(values.name).assign_attrs(units=values.units)
+
+
+def appraisal_beside(stored: Stored, model: xr.DataArray) -> dict[str, xr.DataArray]:
+    """What else a result knows about these cells, in units that suit the model as it is shown."""
+    found = {name: _beside(stored[name], model).where(model.notnull()) for name in _APPRAISED if name in stored}
+    if "posterior_std" in found and model.units == "m/ns":
+        found["posterior_std"] = (found["posterior_std"] / 1e9).assign_attrs(units="m/ns")
+    return found
+
+
+def constrained(stored: Stored, model: xr.DataArray) -> xr.DataArray:
+    """Which of these cells the data constrain: all of them, where that is not known."""
+    return _beside(stored["constrained"], model).astype(bool) if "constrained" in stored else model.notnull()
+
+
+def fade(axes: "Axes", across: Floats, up: Floats, is_faded: xr.DataArray) -> None:
+    """Lay a veil over these cells."""
+    from matplotlib.colors import ListedColormap
+
+    axes.pcolormesh(across, up, np.where(is_faded, 1.0, np.nan), cmap=ListedColormap([VEIL]), alpha=0.7)
 
 
 def literal(text: object) -> str:

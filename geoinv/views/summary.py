@@ -31,19 +31,42 @@ def summary(stored: Survey | Result) -> list[tuple[str, str]]:
         lines.append(("CRS", survey.crs))
     if isinstance(stored, Result):
         lines += _describe_fit(stored) + views.of(survey.kind).describe_model(stored)
+        if appraisal := stored.info()["appraisal"]:
+            depth = (
+                ""
+                if "depth" in stored.model.dims or not (doi := depth_of_investigation(stored))
+                else f"; constrained to about {doi} deep"
+            )
+            lines.append(("Appraisal", f"{appraisal}; linearized, and dependent on the prior{depth}"))
     return lines
 
 
-def _describe_fit(result: Result) -> list[tuple[str, str]]:
-    facts, unit = result.info(), result.noise_unit
+def _unit(result: Result) -> str:
+    return "in ln|Z|" if result.kind == "mt" else result.noise_unit
+
+
+def noise_in_words(result: Result) -> str:
+    """The noise with its interval; for MT, also in the units of a sounding curve."""
+    low, high = result.noise_interval
+    digits = 2 if high > 1.1 * low else 3
+    interval = f"95 % interval {rounded(low, digits)} to {rounded(high, digits)}"
     if result.kind == "mt":
-        unit = "in ln|Z|"
-    noise = f"{rounded(result.noise, 2)} {unit}"
-    if result.kind == "mt":
-        noise += (
-            f" ({rounded(200 * result.noise, 2)} % in resistivity, {rounded(math.degrees(result.noise), 2)} degrees)"
+        interval += (
+            f"; {rounded(200 * result.noise, 2)} % in resistivity, {rounded(math.degrees(result.noise), 2)} degrees"
         )
-    noise += ", estimated from the data"
+    return f"{rounded(result.noise, digits)} {_unit(result)} ({interval})"
+
+
+def depth_of_investigation(result: Result) -> str | None:
+    """The typical one, where the model has any."""
+    if "doi" not in result or not (result["doi"] > 0).any():
+        return None
+    return f"{rounded(float(result['doi'].where(result['doi'] > 0).median()), 2)} m"
+
+
+def _describe_fit(result: Result) -> list[tuple[str, str]]:
+    facts, unit = result.info(), _unit(result)
+    noise = f"{noise_in_words(result)}, estimated from the data"
     if (scale := result.noise_scale) is not None:
         noise += f"; {rounded(scale, 2)} times {'Poisson noise' if result.kind == 'spect' else 'the stated errors'}"
         if scale > 2:
@@ -62,6 +85,10 @@ def _describe_fit(result: Result) -> list[tuple[str, str]]:
         )
     if facts["leave_one_out"] is not None:
         fit.append(f"a datum left out is predicted to {rounded(facts['leave_one_out'], 2)} {unit} RMS")
+    if facts["n_outliers"] and "depth" not in result.model.dims:
+        fit.append(
+            f"{counted(facts['n_outliers'], 'outlier')} {'left out' if result.settings['robust'] else 'flagged'}"
+        )
     outcome = "converged" if result.converged else f"NOT converged: {result.dataset.attrs['reason']}"
     lines = [("Noise", noise), ("Method", f"{method}; {outcome}; {facts['seconds']:.1f} s")]
     if facts["why"]:

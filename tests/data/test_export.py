@@ -1,8 +1,10 @@
 import discretize
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 import pyvista
+import xarray as xr
 
 import geoinv
 
@@ -16,7 +18,7 @@ def assert_cells_match(result, centres, values):
 
 def test_csv(tmp_path, gravity_result):
     table = pd.read_csv(*geoinv.export(gravity_result, tmp_path / "model.csv"))
-    assert list(table) == ["easting", "northing", "upward", "density_contrast"]
+    assert list(table)[:4] == ["easting", "northing", "upward", "density_contrast"]
     assert table.notna().all(axis=None)
     assert_cells_match(gravity_result, table.iloc[:, :3], table["density_contrast"])
 
@@ -60,3 +62,42 @@ def test_a_users_own_mesh_is_not_replaced(write, tmp_path, gravity_result):
     with pytest.raises(geoinv.InputError, match="would replace"):
         geoinv.export(gravity_result, tmp_path / "mine.den")
     assert list(tmp_path.iterdir()) == [mesh] and mesh.read_text().startswith("1 1 1")
+
+
+@pytest.fixture(scope="module")
+def lopsided():
+    """A result at UTM coordinates, on a mesh that is different along every axis and not mirrored in any."""
+    base = geoinv.synth("gravity", stations=80)
+    arrays = {"easting": base["easting"] + 412_000, "northing": base["northing"] + 6_250_000}
+    survey = geoinv.Survey.from_arrays(
+        "gravity", crs="EPSG:32719", upward=base["upward"], gravity=base["gravity"], **arrays
+    )
+    x, y = 411_900 + np.cumsum([0, *range(100, 330, 20)]), 6_249_700 + np.cumsum([0, 700, 500, 400, 300, 300, 200])
+    return geoinv.invert(survey, mesh=geoinv.Mesh(x, y, [-900, -500, -250, -100, 0, 40, 70]))
+
+
+def test_the_appraisal_and_the_crs_go_with_every_export(tmp_path, lopsided):
+    spread = geoinv.Result(lopsided.dataset.assign_attrs(model="posterior_std"))
+    table_file, projection = geoinv.export(lopsided, tmp_path / "model.csv")
+    table = pd.read_csv(table_file)
+    assert_cells_match(spread, table.iloc[:, :3], table["posterior_std"])
+    assert pyproj.CRS(projection.read_text()).to_epsg() == 32719
+    for name in ("model.vtr", "model.vtu"):
+        grid = pyvista.read(*geoinv.export(lopsided, tmp_path / name))
+        assert_cells_match(lopsided, grid.cell_centers().points, grid["density_contrast"])
+        assert_cells_match(spread, grid.cell_centers().points, grid["posterior_std"])
+        assert grid.field_data["crs"][0] == "EPSG:32719"
+    for what, expected in (("model", lopsided), ("posterior_std", spread)):
+        model_file, mesh_file, _ = geoinv.export(lopsided, tmp_path / f"{what}.den", what)
+        mesh = discretize.TensorMesh.read_UBC(str(mesh_file))
+        values = mesh.read_model_UBC(str(model_file))
+        assert_cells_match(expected, mesh.cell_centers, np.where(values == -100, np.nan, 1e3 * values))
+    with xr.open_dataset(*geoinv.export(lopsided, tmp_path / "model.nc")) as cells:
+        assert cells["density_contrast"].equals(lopsided.model) and cells["resolution"].units == "1"
+        assert pyproj.CRS.from_cf(cells[cells["doi"].grid_mapping].attrs).to_epsg() == 32719
+
+
+def test_another_projection_file_is_left_alone(write, tmp_path, lopsided):
+    theirs = write("GEOGCS[theirs]", "map.prj")
+    assert geoinv.export(lopsided, tmp_path / "map.csv") == [tmp_path / "map.csv"]
+    assert theirs.read_text() == "GEOGCS[theirs]"

@@ -10,7 +10,7 @@ from matplotlib.image import imread
 
 import geoinv
 from geoinv.messages import collect_warnings
-from geoinv.views import rendering
+from geoinv.views.scene import rendering
 
 
 def shows_red_and_blue(image):
@@ -29,19 +29,21 @@ def test_slices_show_the_model_where_it_is(gravity_result):
 
 
 def test_the_scene_holds_slices_bodies_and_stations_about_a_local_origin(gravity_result):
-    plotter = gravity_result.view(show=False, threshold=120)
+    plotter = gravity_result.view(show=False, threshold=60)
     slices, bodies = (renderer.actors for renderer in plotter.renderers)
     assert slices["slices"].mapper.dataset.n_cells > 0
     assert bodies["stations"].mapper.dataset.n_points == 150
-    assert bodies["bodies"].mapper.dataset.n_cells == (abs(gravity_result.model) >= 120).sum()
-    assert np.abs(bodies["box"].center).max() < 1e-3
+    strong, held = abs(gravity_result.model) >= 60, gravity_result["constrained"]
+    assert bodies["bodies"].mapper.dataset.n_cells == (strong & held).sum()
+    assert bodies["bodies, faded"].mapper.dataset.n_cells == (strong & ~held).sum() > 0
+    assert np.abs(bodies["grid"].center).max() < 1e-3
 
 
 def test_vtk_draws_the_bodies(tmp_path, gravity_result):
     probe = "import pyvista; p = pyvista.Plotter(off_screen=True); p.add_mesh(pyvista.Cube()); p.screenshot()"
     if subprocess.run([sys.executable, "-c", probe], capture_output=True, check=False).returncode:
         pytest.skip("VTK finds no OpenGL here")
-    assert rendering.screenshot(gravity_result, tmp_path / "scene.png")
+    assert rendering.screenshot([gravity_result], tmp_path / "scene.png")
     assert shows_red_and_blue(imread(tmp_path / "scene.png"))
 
 
@@ -51,7 +53,7 @@ def test_a_crash_in_vtk_falls_back_to_matplotlib(tmp_path, gravity_result, monke
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     with collect_warnings() as warnings:
-        assert not rendering.screenshot(gravity_result, tmp_path / "scene.png")
+        assert not rendering.screenshot([gravity_result], tmp_path / "scene.png")
     assert "libosmesa6" in warnings[0]
     assert shows_red_and_blue(imread(tmp_path / "scene.png"))
 
@@ -61,5 +63,5 @@ def test_the_report_holds_its_pictures_and_keeps_text_as_text(tmp_path, gravity_
     page = geoinv.report(geoinv.invert(survey, cell_size=200), tmp_path / "report.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page and "&lt;b&gt;odd" in page
     pictures = [imread(io.BytesIO(base64.b64decode(png))) for png in re.findall(r'base64,([^"]+)', page)]
-    assert len(pictures) == 4 and shows_red_and_blue(pictures[2])
+    assert len(pictures) == 6 and shows_red_and_blue(pictures[3])
     assert "http" not in re.sub(r'base64,[^"]+', "", page)

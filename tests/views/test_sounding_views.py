@@ -8,6 +8,9 @@ from matplotlib.figure import Figure
 
 import geoinv
 from geoinv import views
+from geoinv.views.appraisal import APPRAISAL
+from geoinv.views.scene import sketch
+from geoinv.views.scene.model import Scene
 
 
 def arranged(kind, layout):
@@ -35,12 +38,12 @@ def arranged(kind, layout):
 def test_every_picture_draws_for_every_layout(kind, layout, x_label):
     result = geoinv.invert(arranged(kind, layout))
     draws = [picture.draw for picture in views.of(kind).PICTURES]
-    for draw in (*draws, lambda figure, result: views.of(kind).draw_scene(figure, result, None)):
+    for draw in (*draws, APPRAISAL.draw, lambda figure, result: sketch.draw(figure, Scene([result]))):
         figure = Figure()
         draw(figure, result)
         figure.savefig(io.BytesIO(), dpi=20)
     assert result.plot().axes[0].get_xlabel() == x_label
-    assert result.view(show=False).actors["layers"].mapper.dataset.n_cells >= result.survey.n_stations
+    assert result.view(show=False).actors["model"].mapper.dataset.n_cells >= result.survey.n_stations
 
 
 def test_a_section_runs_along_the_line_whatever_the_order_of_the_files():

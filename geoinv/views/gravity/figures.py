@@ -14,6 +14,8 @@ from geoinv.views.gravity.core import core_model, is_under_profile, main_anomali
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_MARKED = 500
+
 
 def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
     """Observed gravity at the stations; for a result, the predicted gravity and the residual too."""
@@ -39,6 +41,10 @@ def draw_maps(figure: "Figure", stored: Survey | Result) -> None:
         dots = style.dot_map(axes, stations, values, **colours)
         axes.set_title(title)
         ends = "both" if title == "Residual" else "neither"
+        if title == "Residual" and 0 < (flagged := stored["outlier"].values).sum() <= _MOST_MARKED:
+            unit = style.LengthUnit.for_extent(float(np.ptp(stations[:, :2], axis=0).max()))
+            axes.plot(*stations[flagged, :2].T / unit.metres, "kx", markersize=5)
+            axes.set_title("Residual; outliers crossed")
         figure.colorbar(dots, label=f"{title} gravity (mGal)", location="bottom", shrink=0.85, extend=ends)
 
 
@@ -49,7 +55,8 @@ def draw_slices(figure: "Figure", result: Result) -> None:
         return
     model = core_model(result)
     assert model is not None
-    anomalies, mesh = main_anomalies(model), Mesh.of(model)
+    held = style.constrained(result, model)
+    anomalies, mesh, faded = main_anomalies(model.where(held)), Mesh.of(model), ~held & model.notnull()
     width, length, depth = (float(np.ptp(edges)) for edges in mesh.edges)
     unit = style.LengthUnit.for_extent(max(width, length))
     x, y, z = (edges / unit.metres for edges in mesh.edges)
@@ -64,6 +71,7 @@ def draw_slices(figure: "Figure", result: Result) -> None:
     for row, cell in enumerate(anomalies):
         plan, east, north = (panels[f"{name}{row}"] for name in ("plan", "east", "north"))
         image = plan.pcolormesh(x, y, model.sel(z=float(cell.z)), **colours)
+        style.fade(plan, x, y, faded.sel(z=float(cell.z)))
         plan.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
         plan.scatter(stations[:, 0], stations[:, 1], s=min(3, 800 / len(stations)), c="k", alpha=0.5, linewidths=0)
         plan.axvline(float(cell.x) / unit.metres, **guide)
@@ -75,6 +83,7 @@ def draw_slices(figure: "Figure", result: Result) -> None:
             (north, y, "Northing", "x", "Easting"),
         ):
             axes.pcolormesh(along, z, model.sel({axis: float(cell[axis])}), **colours)
+            style.fade(axes, along, z, faded.sel({axis: float(cell[axis])}))
             axes.axhline(float(cell.z) / unit.metres, **guide)
             axes.set_title(f"{fixed} {float(cell[axis]):.0f} m")
             unit.label_axes(axes, name, "Elevation")

@@ -64,6 +64,9 @@ def draw_section(figure: "Figure", result: Result) -> None:
     image = lower.pcolormesh(
         mesh.x / unit.metres, mesh.z / unit.metres, model[:, 0], cmap=style.SIGNED_COLOURS, vmin=-limit, vmax=limit
     )
+    style.fade(
+        lower, mesh.x / unit.metres, mesh.z / unit.metres, (~style.constrained(result, model) & model.notnull())[:, 0]
+    )
     lower.set(
         xlabel=f"Distance along the profile ({unit.name})",
         ylabel=f"Elevation ({unit.name})",

@@ -1,99 +1,67 @@
-"""A density model in 3-D: slices, the bodies beyond a threshold, and the stations."""
-
-from itertools import product
-from typing import TYPE_CHECKING, Any
+"""A density model in 3-D, under its stations and its ground."""
 
 import numpy as np
-import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.grids import model_grid, station_points
-from geoinv.data.mesh import Frame, Mesh
+from geoinv.data.grids import model_grid, surface_points
+from geoinv.data.mesh import Frame
 from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
-from geoinv.views import stage, style
+from geoinv.views import style
 from geoinv.views.gravity.core import core_model, is_under_profile, main_anomalies
+from geoinv.views.gravity.interface import under_stations
+from geoinv.views.scene import parts
+from geoinv.views.scene.parts import Item, Subject
 
-if TYPE_CHECKING:
+
+def subject(stored: Survey | Result, is_shared: bool = False) -> Subject:
+    """A volume, a section cut short along strike, an interface, or the stations alone."""
+    stations = survey_of(stored).positions()
+    origin = (stations.min(axis=0) + stations.max(axis=0)) / 2
+    shown = stored.residual if isinstance(stored, Result) else stored["gravity"]
+    dots = parts.points("stations", stations - origin, shown.values, style.colours_of(shown))
+    found = Subject(origin, parts.box_around(stations - origin), [dots], "Stations")
+    if isinstance(stored, Result) and "interface_depth" in stored:
+        _add_interface(found, stored)
+    elif (model := core_model(stored)) is not None and model.name == "density_contrast":
+        found.cells, found.keeps = model_grid(model, origin), "beyond"
+        found.fill(stored, model, style.colours_of(model, 100))
+        if is_under_profile(stored):
+            found.title = "The model, cut short along strike"
+        else:
+            cell = main_anomalies(model.where(style.constrained(stored, model)))[0]
+            found.focus = np.array([float(cell[axis]) for axis in "xyz"]) - origin
+            found.title, found.threshold = "" if isinstance(stored, Result) else "True model: ", abs(float(cell)) / 2
+            found.survey += _topography(stored, model.x.values, model.y.values, origin)
+    if found.cells is not None:
+        flattest = (1 / 8, 1 / 8, 0 if "interface_depth" in stored else 1 / 8)
+        found.box = parts.box_around(np.vstack([stations - origin, parts.corners(found.cells)]), flattest)
+        found.exaggeration = parts.stretch_to_show(found.box) if "interface_depth" in stored else 1.0
+    return found
+
+
+def _topography(stored: Survey | Result, x: Floats, y: Floats, origin: Floats) -> list[Item]:
     import pyvista
-    from matplotlib.figure import Figure
+
+    if "ground" not in stored or min(x.size, y.size) < 2:
+        return []
+    points = np.stack([*np.meshgrid(x, y), stored["ground"].sel(x=x, y=y).values], axis=-1) - origin
+    return [Item("topography", pyvista.StructuredGrid(*points.T), "tan", opacity=0.2)]
 
 
-def scene_panels(stored: Survey | Result) -> int:
-    """Slices would hide the bodies, so each gets a panel."""
-    return 1 if core_model(stored) is None else 2
+def _add_interface(found: Subject, result: Result) -> None:
+    import pyvista
 
+    core = under_stations(result)
+    points = surface_points(core) - found.origin
+    if len(points) == 1:  # a ribbon, cut short along strike
+        half = Frame.of(core.model).axes[1] * np.ptp(core["x"].values) / 20
+        points = np.concatenate([points - half, points + half])
+    found.cells, found.title = pyvista.StructuredGrid(*points.T), "The interface"
 
-def build_scene(plotter: "pyvista.Plotter", stored: Survey | Result, threshold: float | None) -> None:
-    """Slices on the left; the bodies under the stations on the right. Both are about a local origin."""
-    model, box = core_model(stored), _box(stored)
-    origin = box.mean(axis=0)
-    if model is not None:
-        grid, limit = model_grid(model, origin), style.symmetric_limit(model.values)
-        colours: dict[str, Any] = {
-            "scalars": model.name,
-            "cmap": style.SIGNED_COLOURS,
-            "clim": (-limit, limit),
-        }
-        rock = grid.extract_cells(np.flatnonzero(np.isfinite(model.values)))
-        cell = main_anomalies(model)[0]
-        x, y, z = Frame.of(model).to_survey(np.array([float(cell[axis]) for axis in "xyz"])) - origin
-        cuts = rock if is_under_profile(stored) else rock.slice_orthogonal(x=x, y=y, z=z).combine()
-        bar = stage.colour_bar(style.label(model, plain=True))
-        plotter.add_mesh(cuts, ambient=0.65, diffuse=0.4, scalar_bar_args=bar, name="slices", **colours)
-        stage.frame(
-            plotter,
-            box,
-            origin,
-            "The model, cut short along strike" if is_under_profile(stored) else "Slices through the strongest cell",
-        )
+    def between_nodes(values: Floats) -> Floats:
+        nodes = np.broadcast_to(values, points.shape[:2]).astype(float)
+        return ((nodes[1:, 1:] + nodes[1:, :-1] + nodes[:-1, 1:] + nodes[:-1, :-1]) / 4).ravel()
 
-        plotter.subplot(0, 1)
-        bodies = grid.extract_cells(np.flatnonzero(np.abs(model.values) >= _level(model, threshold)))
-        if bodies.n_cells:
-            plotter.add_mesh(bodies, ambient=0.3, diffuse=0.75, show_scalar_bar=False, name="bodies", **colours)
-    stations = station_points(stored, origin)
-    plotter.add_points(
-        stations,
-        scalars="gravity",
-        cmap=style.RISING_COLOURS,
-        point_size=float(np.clip(90 / np.sqrt(stations.n_points), 2, 8)),
-        scalar_bar_args=stage.colour_bar("Gravity at the stations (mGal)"),
-        name="stations",
-    )
-    stage.frame(plotter, box, origin, "Stations" if model is None else _title(stored, _level(model, threshold)))
-
-
-def draw_scene(figure: "Figure", stored: Survey | Result, threshold: float | None) -> None:
-    """The same bodies and stations in Matplotlib, for a machine where VTK cannot draw."""
-    model, box = core_model(stored), _box(stored)
-    axes, unit = stage.frame_axes(figure, box)
-    survey = survey_of(stored)
-    dots = axes.scatter(*survey.positions().T / unit.metres, c=survey["gravity"], s=8, depthshade=False, zorder=3)
-    figure.colorbar(dots, ax=axes, label="Gravity (mGal)", shrink=0.6)
-    if model is not None:
-        limit, level = style.symmetric_limit(model.values), _level(model, threshold)
-        cells = model.where(abs(model) >= level).to_dataframe().dropna().reset_index()
-        centres = Frame.of(model).to_survey(cells[["x", "y", "z"]].to_numpy()).T / unit.metres
-        colours = {"cmap": style.SIGNED_COLOURS, "vmin": -limit, "vmax": limit}
-        bodies = axes.scatter(*centres, c=cells[model.name], marker="s", s=30, depthshade=False, **colours)
-        figure.colorbar(bodies, ax=axes, label=style.label(model), shrink=0.6, pad=0.1)
-        axes.set_title(_title(stored, level))
-
-
-def _level(model: xr.DataArray, threshold: float | None) -> float:
-    return style.symmetric_limit(model.values) / 2 if threshold is None else abs(threshold)
-
-
-def _title(stored: Survey | Result, level: float) -> str:
-    subject = "Bodies" if isinstance(stored, Result) else "True model: bodies"
-    return f"{subject} beyond +/-{style.rounded(level)} kg/m3"
-
-
-def _box(stored: Survey | Result) -> Floats:
-    """The lowest and the highest corner of all that is drawn."""
-    points = survey_of(stored).positions()
-    if (model := core_model(stored)) is not None:
-        corners = np.array(list(product(*(edges[[0, -1]] for edges in Mesh.of(model).edges))))
-        points = np.vstack([points, Frame.of(model).to_survey(corners)])
-    return stage.box_around(points)
+    found.fill(result, core.model, style.colours_of(core.model, 100), between_nodes)
+    found.survey[0] = found.survey[0]._replace(point_size=found.survey[0].point_size / 2)

@@ -12,14 +12,14 @@ from geoinv.messages import listed
 from geoinv.views import style
 from geoinv.views.curves import CURVES
 from geoinv.views.soundings import layout
-from geoinv.views.soundings.scene import build_scene, draw_scene, scene_panels
+from geoinv.views.soundings.scene import subject
 from geoinv.views.soundings.sections import MODEL, draw_model
 from geoinv.views.soundings.words import describe_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["PICTURES", "build_scene", "describe", "describe_model", "draw_scene", "main_picture", "scene_panels"]
+__all__ = ["PICTURES", "describe", "describe_model", "main_picture", "subject"]
 
 _MOST_COILS = 12
 

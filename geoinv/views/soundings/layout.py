@@ -9,7 +9,7 @@ from geoinv.arrays import Floats
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.data.truth import seen_cells
-from geoinv.views.style import LengthUnit
+from geoinv.views.style import Colours, LengthUnit, label
 
 
 class Line(NamedTuple):
@@ -55,18 +55,8 @@ def seen_model(stored: Survey | Result) -> xr.DataArray | None:
     return stored.model.where(seen_cells(stored))
 
 
-def colour_limits(model: xr.DataArray) -> tuple[float, float]:
-    """The ends of a logarithmic colour scale, which a few wild cells do not set."""
+def colours(model: xr.DataArray) -> Colours:
+    """A logarithmic scale, whose ends a few wild cells do not set. Conductive ground is bright, in either property."""
     low, high = np.nanpercentile(model.values, [1, 99])
-    widen = max(np.sqrt(2 * low / high), 1)
-    return float(low / widen), float(high * widen)
-
-
-def for_display(model: xr.DataArray) -> xr.DataArray:
-    """Conductivity in mS/m, as the meters show it."""
-    return (1e3 * model).assign_attrs(units="mS/m") if model.name == "conductivity" else model
-
-
-def colour_map(model: xr.DataArray) -> str:
-    """Conductive ground is bright, whichever property is shown."""
-    return "viridis" if model.name == "conductivity" else "viridis_r"
+    widen, name = max(np.sqrt(2 * low / high), 1), "viridis" if model.name == "conductivity" else "viridis_r"
+    return Colours(label(model), name, (float(low / widen), float(high * widen)), is_log=True)

@@ -23,7 +23,7 @@ def draw_model(figure: "Figure", result: Result) -> None:
     """Curves for a few stations, a section for a line, and maps for an area."""
     seen = layout.seen_model(result)
     assert seen is not None
-    model, seen = layout.for_display(result.model), layout.for_display(seen)
+    model, seen = style.for_display(result.model), style.for_display(seen)
     if len(model) <= _MOST_PROFILES:
         _profiles(figure, result, model)
     elif (line := layout.as_line(result)) is not None:
@@ -34,16 +34,15 @@ def draw_model(figure: "Figure", result: Result) -> None:
 
 def log_colours(values: xr.DataArray) -> dict[str, Any]:
     """The colours of a resistivity or a conductivity."""
-    from matplotlib.colors import LogNorm
-
-    return {"cmap": layout.colour_map(values), "norm": LogNorm(*layout.colour_limits(values))}
+    return layout.colours(values).keywords()
 
 
 def _colour_bar(figure: "Figure", image: Any, model: xr.DataArray) -> None:
     style.plain_log_ticks(figure.colorbar(image, label=style.label(model), extend="both", shrink=0.85).ax.yaxis)
 
 
-def _depth_axis(axes: "Axes", result: Result) -> None:
+def depth_axis(axes: "Axes", result: Result) -> None:
+    """Downward, and logarithmic for MT."""
     edges = layer_edges(result.model["top"].values)
     if result.kind == "mt":
         axes.set(ylabel="Depth (m)", yscale="log", ylim=(edges[-1], edges[1] / 1.5))
@@ -59,7 +58,11 @@ def _profiles(figure: "Figure", result: Result, model: xr.DataArray) -> None:
         values, depths = steps(column)
         (curve,) = axes.semilogx(np.where(depths <= reach, values, np.nan), depths, label=style.literal(name))
         axes.plot(values, depths, ":", color=curve.get_color(), alpha=0.6)
-    for column in () if (truth := result.survey.true_model) is None else layout.for_display(truth):
+    if "posterior_std" in result and len(model) == 1:
+        low, high = (steps(style.for_display(end)[0])[0] for end in result.interval())
+        axes.set_xlim(float(np.nanmin(values)) / 5, float(np.nanmax(values)) * 5)
+        axes.fill_betweenx(depths, low, high, alpha=0.15, linewidth=0, label="95 % interval, linearized")
+    for column in () if (truth := result.survey.true_model) is None else style.for_display(truth):
         axes.plot(*steps(column), color="0.5", linewidth=1)
     axes.set_title("Dotted below the depth of investigation")
     label_profile(axes, result, model)
@@ -72,7 +75,7 @@ def steps(column: xr.DataArray) -> tuple[Floats, Floats]:
 
 def label_profile(axes: "Axes", result: Result, model: xr.DataArray) -> None:
     """Finish a plot of the property against depth."""
-    _depth_axis(axes, result)
+    depth_axis(axes, result)
     axes.set(xlabel=style.label(model))
     style.plain_log_ticks(axes.xaxis)
     axes.grid(alpha=0.3)
@@ -89,7 +92,7 @@ def section_image(axes: "Axes", result: Result, model: xr.DataArray, line: layou
     reach = np.repeat(result["doi"].values[order], 2)
     axes.fill_between(np.repeat(sides, 2)[1:-1], reach, edges[-1], color="white", alpha=0.7, linewidth=0)
     axes.set(xlabel=line.label, xlim=sides[[0, -1]], facecolor=style.AIR_COLOUR)
-    _depth_axis(axes, result)
+    depth_axis(axes, result)
     return image
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from geoinv.data.result import Result
 from geoinv.data.truth import paired
 from geoinv.messages import counted
+from geoinv.views import style
 from geoinv.views.soundings import layout
 from geoinv.views.style import correlation_clause, rounded
 
@@ -13,7 +14,7 @@ def describe_model(result: Result) -> list[tuple[str, str]]:
     """The layers, the range of the model where the data see it, and how the stations fared."""
     seen = layout.seen_model(result)
     assert seen is not None
-    shown, tops = layout.for_display(seen), seen["top"].values
+    shown, tops = style.for_display(seen), seen["top"].values
     span = f"{rounded(float(shown.min()), 2)} to {rounded(float(shown.max()), 2)} {shown.units}"
     statuses = ", ".join(f"{count:,} {status}" for status, count in Counter(result["status"].values).most_common())
     lines = [

@@ -1,0 +1,23 @@
+"""The process that `rendering` starts. Its arguments are the settings as JSON, the picture to write, and the files."""
+
+import json
+import sys
+
+from geoinv.data.result import load
+from geoinv.views.scene.model import Scene
+from geoinv.views.scene.rendering import plotter_of
+
+
+def main(settings: str, target: str, *sources: str) -> None:
+    """With no target, open a window."""
+    plotter = plotter_of(Scene([load(source) for source in sources], **json.loads(settings)), off_screen=bool(target))
+    if target:
+        from matplotlib.image import imsave
+
+        imsave(target, plotter.screenshot())
+    else:
+        plotter.show()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

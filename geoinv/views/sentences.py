@@ -1,0 +1,62 @@
+"""What a report opens with, and the command that repeats its run."""
+
+import shlex
+
+from geoinv.data.result import Result
+from geoinv.messages import counted
+from geoinv.views.style import rounded
+from geoinv.views.summary import depth_of_investigation, noise_in_words
+
+KIND_NAMES = {"gravity": "gravity", "crosshole": "crosshole", "spect": "SPECT", "mt": "MT", "fdem": "FDEM"}
+_MISSTATED = 1.5
+
+
+def opening(result: Result) -> list[str]:
+    """What was inverted, the noise, whether it converged, and how deep to believe it."""
+    survey, facts = result.survey, result.info()
+    source = f", from {origin}," if (origin := survey.dataset.attrs.get("source")) else ""
+    sentences = [
+        f"This {KIND_NAMES[result.kind]} survey of {counted(survey.n_stations, survey.schema.station)}{source} was "
+        f"inverted for {str(result.model.name).replace('_', ' ')} in {facts['n_cells']:,} cells, by {facts['method']}.",
+        f"The data hold noise of about {noise_in_words(result)}. {_against_stated(result)}",
+        f"The inversion converged: {result.reason}."
+        if result.converged
+        else f"The inversion did NOT converge: {result.reason}. Do not rely on this model; see the warnings.",
+    ]
+    if outliers := facts["n_outliers"]:
+        is_robust = result.settings.get("robust") or "depth" in result.model.dims
+        fate = "weighted down" if is_robust else "fitted like the rest; --robust would leave such values out"
+        sentences.append(f"Flagged as far from the model: {counted(outliers, 'value')}, {fate}.")
+    if depth := depth_of_investigation(result):
+        sentences.append(
+            f"The data constrain the model to a depth of about {depth}. The pictures fade what lies deeper."
+        )
+    return sentences
+
+
+def _against_stated(result: Result) -> str:
+    stated = "the Poisson noise of the counts" if result.kind == "spect" else "the errors stated in the file"
+    if (scale := result.noise_scale) is None:
+        return "The file states no errors to compare that with."
+    verdict = "."
+    if scale > _MISSTATED:
+        verdict = ", so those are too small, or the data hold detail that this kind of model cannot explain."
+    elif scale < 1 / _MISSTATED:
+        verdict = ", so those are cautious, or neighbouring data share their errors."
+    return f"That is {rounded(scale, 2)} times {stated}{verdict}"
+
+
+def command(result: Result) -> str:
+    """With the settings that the user gave. Files are named without their folders."""
+    words = ["geoinv", "invert", result.dataset.attrs.get("survey_file", "survey.nc")]
+    for name in result.dataset.attrs["given"].split():
+        value, flag = result.settings.get(name), name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            words += [f"--{flag}", *map(_word, value if isinstance(value, list) else [value])]
+    return shlex.join(words)
+
+
+def _word(value: object) -> str:
+    return "FILE" if value == "given" else f"{value:.12g}" if isinstance(value, float) else str(value)
