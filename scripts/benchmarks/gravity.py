@@ -4,6 +4,7 @@ SimPEG is given the true noise and its fastest schedule. geoinv is given the dat
 """
 
 from collections.abc import Iterator
+from types import ModuleType
 
 import numpy as np
 from timing import best_times, peer_job, quietly, row
@@ -12,8 +13,8 @@ import geoinv
 from geoinv.physics.gravity import operator
 
 
-def inversion() -> Iterator[str]:
-    job = peer_job("gravity_simpeg")
+def two_blocks(job: ModuleType) -> tuple[geoinv.Survey, geoinv.Mesh, np.ndarray]:
+    """The job's survey, its mesh, and the true model in kg/m3."""
     stations, upward_gravity, _ = job.problem()
     edges = 25.0 * np.arange(49)
     mesh = geoinv.Mesh(edges, edges, edges[:25] - 600)
@@ -24,7 +25,13 @@ def inversion() -> Iterator[str]:
     x, y, z = mesh.centres
     true = np.zeros(mesh.shape)
     for (west, east, south, north, bottom, top), contrast in job.BLOCKS:
-        true[np.ix_((bottom < z) & (z < top), (south < y) & (y < north), (west < x) & (x < east))] = contrast
+        true[np.ix_((bottom < z) & (z < top), (south < y) & (y < north), (west < x) & (x < east))] = 1e3 * contrast
+    return survey, mesh, true
+
+
+def inversion() -> Iterator[str]:
+    survey, mesh, true = two_blocks(job := peer_job("gravity_simpeg"))
+    stations = survey.positions()
 
     # The peer's script times itself, best of two builds and three inversions; ours run before and after it.
     ours = {

@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from gravity import two_blocks
 from timing import peer_job, quietly
 
 import geoinv
@@ -35,15 +36,7 @@ def simpeg_sparse(stations, upward_gravity, std, norms):
 def main() -> None:
     job = peer_job("gravity_simpeg")
     stations, upward_gravity, std = job.problem()
-    edges = 25.0 * np.arange(49)
-    mesh = geoinv.Mesh(edges, edges, edges[:25] - 600)
-    x, y, z = mesh.centres
-    true = np.zeros(mesh.shape)
-    for (west, east, south, north, bottom, top), contrast in job.BLOCKS:
-        true[np.ix_((bottom < z) & (z < top), (south < y) & (y < north), (west < x) & (x < east))] = 1e3 * contrast
-    survey = geoinv.Survey.from_arrays(
-        "gravity", easting=stations[:, 0], northing=stations[:, 1], upward=5, gravity=-upward_gravity
-    )
+    survey, mesh, true = two_blocks(job)
     runs = {
         "geoinv": lambda: geoinv.invert(survey, mesh=mesh, bounds=BOUNDS, norm="compact").model.values.ravel(),
         "SimPEG, norms 0 2 2 2": lambda: simpeg_sparse(stations, upward_gravity, std, [0, 2, 2, 2]),

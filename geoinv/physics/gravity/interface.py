@@ -12,12 +12,13 @@ from geoinv.data.survey import Survey
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
 from geoinv.messages import InputError, Progress, counted, warn
 from geoinv.physics import appraisal, outliers
-from geoinv.physics.gravity import checks, costs, meshing, profiles, surfaces
+from geoinv.physics.gravity import costs, meshing, profiles, surfaces
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.operator import MGAL
 from geoinv.physics.gravity.options import Options
-from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
-from geoinv.physics.plan import Fits, Route, coarser_cells, like, noise_scale, relative_errors, variable
+from geoinv.physics.gravity.regional import trend
+from geoinv.physics.gravity.stations import measured
+from geoinv.physics.plan import Fits, Route, coarser_cells, like, noise_scale, variable
 from geoinv.physics.sizes import round_sizes
 from geoinv.solvers.problem import LinearProblem, NonlinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
@@ -40,13 +41,8 @@ class InterfacePlan:
                 "its depth where the anomaly is zero, which is 0 for a basin."
             )
         self.survey, self.options, self._contrast = survey, options, options.contrast
-        self._measured = np.isfinite(survey["gravity"].values)
-        self._data, stations = survey["gravity"].values[self._measured], survey.positions()[self._measured]
+        self._measured, stations, self._data, self._errors, self._stated_noise = measured(survey, options.regional)
         self._regional = options.regional or "none"
-        checks.check_data(stations, self._data, self._measured.size, REGIONAL_TERMS[self._regional])
-        outliers.warn_of_strays(stations, survey.station_names[self._measured])
-        std = survey["std"].values[self._measured] if "std" in survey else None
-        self._errors, self._stated_noise = relative_errors(std, self._data.size)
 
         self._is_profile = profiles.is_profile(stations)
         self._frame = profiles.frame_along(stations) if self._is_profile else Frame()

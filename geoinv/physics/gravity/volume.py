@@ -16,9 +16,10 @@ from geoinv.physics import appraisal, outliers
 from geoinv.physics.gravity import checks, costs, meshing, operator, profiles
 from geoinv.physics.gravity.ground import Surface, station_spacing
 from geoinv.physics.gravity.options import Options
-from geoinv.physics.gravity.regional import REGIONAL_TERMS, trend
+from geoinv.physics.gravity.regional import trend
 from geoinv.physics.gravity.sensitivity import Sensitivity, whole_matrix
-from geoinv.physics.plan import Fits, Route, coarser_cells, like, noise_scale, relative_errors, variable
+from geoinv.physics.gravity.stations import measured
+from geoinv.physics.plan import Fits, Route, coarser_cells, like, noise_scale, variable
 from geoinv.solvers.problem import LinearProblem, Solution
 from geoinv.solvers.regularization import Regularization
 
@@ -35,15 +36,9 @@ class VolumePlan:
 
     def __init__(self, survey: Survey, options: Options) -> None:
         self.survey, self.options = survey, options
-        self._measured = np.isfinite(survey["gravity"].values)
-        self._data = survey["gravity"].values[self._measured]
-        stations = survey.positions()[self._measured]
-        checks.check_data(stations, self._data, self._measured.size, REGIONAL_TERMS[options.regional or "none"])
+        self._measured, stations, self._data, self._errors, self._stated_noise = measured(survey, options.regional)
         self._names = survey.station_names[self._measured]
-        outliers.warn_of_strays(stations, self._names)
         self._regional = options.regional or checks.default_regional(self._data)
-        std = survey["std"].values[self._measured] if "std" in survey else None
-        self._errors, self._stated_noise = relative_errors(std, self._data.size)
 
         on_a_line = profiles.is_profile(stations)
         self._model = options.model or ("section" if on_a_line and options.mesh is None else "volume")
