@@ -85,7 +85,7 @@ def about(source: object) -> Iterator[None]:
 def check_choice(what: str, value: str, choices: Collection[str]) -> None:
     """Refuse a name that is not one of the choices."""
     if value not in choices:
-        nearest = difflib.get_close_matches(str(value), list(choices), n=1)
+        nearest = difflib.get_close_matches(str(value).lower(), list(choices), n=1)
         hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
         raise InputError(f"Unknown {what} '{value}'. Choose from: {', '.join(choices)}.{hint}")
 

@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 from geoinv.arrays import Floats
 from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
+from geoinv.data.netcdf import is_foreign
 from geoinv.data.result import Result, load, survey_of
 from geoinv.data.schema import MODELS
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about
 from geoinv.readers import models, volumes
+from geoinv.readers.kinds import import_command
 
 WATER = 0.15  # 1/cm, for the 140 keV photons of technetium
 
@@ -35,6 +37,8 @@ def as_stored(source: Survey | Result | PathLike) -> Survey | Result:
         return source
     if not is_path(source):
         raise InputError(f"Expected a survey, a result or the name of a file, not {type(source).__name__}.")
+    if is_foreign(source):
+        raise InputError(f"{source}: not a geoinv file. Import it first: {import_command(Path(source))}")
     return load(source)
 
 

@@ -12,7 +12,7 @@ from geoinv.api import inputs, requests, routing
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, check_choice
+from geoinv.messages import InputError, check_choice, warn
 from geoinv.physics.plan import Plan
 from geoinv.resources import limited
 from geoinv.solvers import methods
@@ -34,6 +34,7 @@ class Run:
         kind = physics.of(self.survey.kind)
         self._options = self._physics_options(kind.Options)
         self.plan: Plan = kind.plan(self.survey, kind.Options(**self._options))
+        _warn_if_all_equal(self.survey)
         family, asked = self.plan.family, self.given.get("method", "auto")
         if asked != "auto":
             asked = requests.checked_method(asked, [family], _SURVEYS.get(family, f"a {family} survey"))
@@ -121,6 +122,12 @@ def describe(
     """The plan of an inversion, within these limits."""
     with limited(max_memory, threads), cluster.connected(scheduler):
         return Run(source, settings).describe()
+
+
+def _warn_if_all_equal(survey: Survey) -> None:
+    data = survey.observed.values[np.isfinite(survey.observed.values)]
+    if data.size > 1 and (data == data[0]).all():
+        warn(f"All the data equal {data[0]:g} {survey.observed.units}. Check which column was imported.")
 
 
 def _overridden(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:

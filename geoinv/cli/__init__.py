@@ -1,7 +1,11 @@
 """The `geoinv` command. Heavy packages are imported inside the commands that need them."""
 
 import io
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -11,9 +15,27 @@ from geoinv.cli.terminal import warnings_on_stderr
 from geoinv.messages import InputError
 from geoinv.version import __version__
 
+_INTERRUPTED = 130
+
 
 class _BadInput(click.ClickException):
     exit_code = 2
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Treat a polite kill as Ctrl-C, which saves a checkpoint and removes what is half written."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        raise click.exceptions.Exit(_INTERRUPTED) from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 class _Commands(click.Group):
@@ -21,7 +43,7 @@ class _Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # a name that the console cannot show is no reason to fail
         try:
-            with warnings_on_stderr():
+            with warnings_on_stderr(), _stopping_cleanly():
                 return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from None

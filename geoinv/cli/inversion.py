@@ -48,14 +48,16 @@ def invert(
       geoinv invert survey.nc --mesh mesh.msh --regional plane -o plane.nc
       geoinv invert line.nc --lateral --periods 0.01 100
     """
-    if dry_run:
-        from geoinv.api.run import describe
+    from geoinv.api.inputs import as_stored
+    from geoinv.api.run import describe
+    from geoinv.data.netcdf import check_target
 
-        _show_plan(describe(geoinv.load(survey), **settings), as_json)
+    if dry_run:
+        _show_plan(describe(as_stored(survey), **settings), as_json)
         return
     check_input(survey)
     inputs = [survey, config, *files_among(settings)]
-    output = check_output(output or survey.with_suffix(".result.nc"), inputs)
+    output = check_target(output or survey.with_suffix(".result.nc"), inputs)
     if output.suffix.lower() == ".html":
         raise InputError(f"{output}: -o names the netCDF result. The report is written beside it.")
     page = None if no_report else check_output(output.with_suffix(".html"), inputs)
@@ -75,7 +77,7 @@ def invert(
             )
         except KeyboardInterrupt:
             if checkpoint.exists():
-                warn("Interrupted. The same command with --resume goes on from here.")
+                warn("The same command with --resume goes on from here.")
             raise
         written = [result.save(output)]
         checkpoint.unlink(missing_ok=True)

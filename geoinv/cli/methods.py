@@ -82,7 +82,9 @@ def compare(
       geoinv compare survey.nc
       geoinv compare survey.nc --method auto --method cgls --method cgls:lcurve
     """
-    stored = geoinv.load(survey)
+    from geoinv.api.inputs import as_stored
+
+    stored = as_stored(survey)
     inputs = [survey, config, *files_among(settings)]
     output = None if no_figure else check_output(output or survey.with_suffix(".compare.png"), inputs)
     if output and output.suffix.lower() not in (".png", ".pdf", ".svg"):

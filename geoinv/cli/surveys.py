@@ -8,7 +8,6 @@ import click
 import geoinv
 from geoinv.cli.parameters import FILE, KIND, fraction, json_flag, role_pairs
 from geoinv.cli.terminal import print_json, print_lines, progress_bar
-from geoinv.data.files import check_output
 
 if TYPE_CHECKING:
     from geoinv.data.survey import Survey
@@ -70,7 +69,7 @@ def import_files(kind: str, files: tuple[Path, ...], output: Path, as_json: bool
       geoinv import fdem fieldHi.dat fieldLo.dat --instrument cmd-explorer --height 1 -o field.nc
       geoinv import gravity stations.csv --column gravity=CBA --unit gravity=uGal -o survey.nc
     """
-    check_output(output, [*files, options["holes"], options["topography"]])
+    _check_target(output, *files, options["holes"], options["topography"])
     _save(geoinv.read(files, kind, **options), output, as_json)
 
 
@@ -88,7 +87,7 @@ def synth(kind: str, output: Path, as_json: bool, **options: Any) -> None:
     Example:
       geoinv synth gravity --noise 5% --seed 1 -o survey.nc
     """
-    check_output(output)
+    _check_target(output)
     _save(geoinv.synth(kind, **options), output, as_json)
 
 
@@ -107,10 +106,16 @@ def forward(survey: Path, model: Path, output: Path, mesh: Path | None, as_json:
     Example:
       geoinv forward survey.nc model.den --mesh model.msh -o predicted.nc
     """
-    check_output(output, [survey, model, mesh])
+    _check_target(output, survey, model, mesh)
     with progress_bar() as progress:
         predicted = geoinv.forward(survey, model, mesh=mesh, progress=progress)
     _save(predicted, output, as_json)
+
+
+def _check_target(output: Path, *inputs: Path | None) -> None:
+    from geoinv.data.netcdf import check_target
+
+    check_target(output, inputs)
 
 
 def _save(survey: "Survey", output: Path, as_json: bool) -> None:

@@ -154,10 +154,24 @@ def _write_vtk(model: xr.DataArray, stored: Stored, path: Path) -> None:
 
 
 def _save_vtk(grid: "pyvista.DataSet", crs: str | None, path: Path) -> None:
+    """Through memory, because VTK only logs that a disk is full, and leaves its file cut short."""
+    from vtkmodules import vtkIOLegacy, vtkIOXML
+
     if crs:
         grid.field_data["crs"] = [crs.encode("ascii", "replace").decode()]
+    is_legacy = path.suffix.lower() == ".vtk"
+    if is_legacy:
+        writer = vtkIOLegacy.vtkDataSetWriter()
+        writer.SetFileTypeToBinary()
+    else:
+        writer = getattr(vtkIOXML, f"vtkXML{grid.GetClassName().removeprefix('vtk')}Writer")()
+        writer.SetDataModeToBinary()
+    writer.SetInputData(grid)
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    content = writer.GetOutputStdString() if is_legacy else writer.GetOutputString()
     with replacing(path) as temporary:
-        grid.save(temporary)
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def _ubc_mesh_text(model: xr.DataArray, path: Path) -> str:

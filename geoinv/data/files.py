@@ -2,8 +2,10 @@
 
 import os
 import secrets
+import socket
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -45,7 +47,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path with the same extension, and rename it to `path` once it is whole."""
     path = check_output(path)
-    temporary = path.with_name(f".geoinv-{secrets.token_hex(6)}{path.suffix}")
+    prefix = f".geoinv-{zlib.crc32(socket.gethostname().encode()):x}-"
+    _remove_abandoned(path.parent, prefix)
+    temporary = path.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}{path.suffix}")
     try:
         yield temporary
         with temporary.open("rb+") as written:
@@ -55,3 +59,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         raise InputError(f"{path}: could not be written: {error.strerror or error}.") from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """The temporary files of this machine's processes that were killed outright, and so could not remove them."""
+    import psutil
+
+    for file in folder.glob(f"{prefix}*"):
+        with suppress(OSError, ValueError):
+            if not psutil.pid_exists(int(file.name.removeprefix(prefix).partition("-")[0])):
+                file.unlink()

@@ -1,10 +1,15 @@
 """netCDF-4 in and out, with the format version."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import netCDF4
 import xarray as xr
 
-from geoinv.data.files import PathLike, check_input, replacing
+from geoinv.data.files import PathLike, check_input, check_output, replacing
+from geoinv.data.limits import check_shape
 from geoinv.messages import InputError
 
 FORMAT = 1
@@ -17,15 +22,31 @@ def is_netcdf(path: PathLike) -> bool:
         return stream.read(8).startswith(_SIGNATURES)
 
 
-def is_ours(path: PathLike) -> bool:
-    """Whether the file is a survey or a result."""
+def is_foreign(path: PathLike) -> bool:
+    """Whether another program wrote the file."""
     if not is_netcdf(path):
-        return False
+        return True
+    with _opened(path) as file:
+        return "geoinv_format" not in file.ncattrs()
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[netCDF4.Dataset]:
     try:
-        with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
-            return "geoinv_format" in dataset.attrs
-    except (OSError, RuntimeError):
-        return False
+        with netCDF4.Dataset(path) as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, RuntimeError, AttributeError, ValueError) as error:
+        raise InputError(f"{path}: the netCDF file is damaged or cut short ({error}).") from None
+
+
+def check_target(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path:
+    """As `check_output`; and a file of another format is not replaced, as the first of `-o *.edi` would be."""
+    path = check_output(path, inputs)
+    if path.suffix.lower() != ".nc" and path.exists() and path.stat().st_size and not is_netcdf(path):
+        raise InputError(f"{path}: this is not a netCDF file, and would be overwritten. Name a file that ends in .nc.")
+    return path
 
 
 def write(dataset: xr.Dataset, path: PathLike) -> Path:
@@ -36,26 +57,33 @@ def write(dataset: xr.Dataset, path: PathLike) -> Path:
         for name, variable in dataset.variables.items()
         if variable.dtype.kind == "f" and name in dataset.coords
     }
-    with replacing(path) as temporary:
+    with replacing(check_target(path)) as temporary:
         try:
             dataset.to_netcdf(temporary, engine="netcdf4", format="NETCDF4", encoding=encoding)
         except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise OSError(f"{error}; is the disk full?") from None
+            raise OSError(f"{error}; the disk may be full") from None
     return Path(path)
 
 
 def read(path: PathLike) -> xr.Dataset:
-    """Load one of our files into memory and close it."""
+    """Load one of our files."""
     if not is_netcdf(path):
-        raise InputError(
-            f'{path}: not a geoinv file. Import a field file first: geoinv import KIND "{path}" -o survey.nc'
-        )
-    try:
-        with xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as dataset:
-            _check_format(dataset, path)
-            return dataset.load().drop_encoding()
-    except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
-        raise InputError(f"{path}: the netCDF file is damaged or cut short ({error}).") from None
+        raise InputError(f"{path}: not a geoinv file. Make a survey of a field file with `geoinv import`.")
+    dataset = read_any(path, decode_times=False, decode_timedelta=False)
+    _check_format(dataset, path)
+    return dataset
+
+
+def read_any(path: PathLike, **options: Any) -> xr.Dataset:
+    """Load a netCDF file into memory and close it."""
+    with _opened(path) as file:
+        for name, variable in file.variables.items():  # first, since xarray reads coordinates on opening
+            check_shape(f"{path}: the variable '{name}'", variable.shape)
+        if file.data_model.startswith("NETCDF3"):  # the library would make up what such a file lacks
+            declared = sum(variable.size * variable.dtype.itemsize for variable in file.variables.values())
+            if declared > Path(path).stat().st_size:
+                raise OSError(f"it declares {declared:,} bytes")
+        return xr.load_dataset(path, engine="netcdf4", **options).drop_encoding()
 
 
 def _check_format(dataset: xr.Dataset, path: PathLike) -> None:

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 from geoinv.data.files import check_input
-from geoinv.data.netcdf import is_ours
+from geoinv.data.netcdf import is_foreign
 from geoinv.data.schema import SCHEMAS
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, check_choice
@@ -26,7 +26,7 @@ def read(kind: str, paths: Sequence[Path], options: ReadOptions) -> Survey:
         if check_input(path).resolve() in seen:
             raise InputError(f"{path}: this file is named twice.")
         seen.add(path.resolve())
-        if is_ours(path):
+        if not is_foreign(path):
             raise InputError(f"{path}: geoinv wrote this file, so it needs no import. Invert or load it.")
     reader = import_module(f"geoinv.readers.{kind}")
     for name in options.beyond(reader.OPTIONS):

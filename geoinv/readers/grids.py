@@ -8,9 +8,9 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.data.files import check_input
-from geoinv.data.netcdf import is_netcdf
+from geoinv.data.netcdf import is_netcdf, read_any
 from geoinv.messages import InputError, counted, listed, warn
-from geoinv.readers.text import read_bytes, read_text, to_number
+from geoinv.readers.text import numbers_in, read_bytes, read_text
 
 _SURFER_BLANK = 1.7e38
 _EAST = ("x", "easting", "lon", "longitude")
@@ -62,8 +62,8 @@ def _surfer(path: Path) -> Grid:
             values = np.frombuffer(content, "<f8", nx * ny, 100)
             values = np.where(values == blank, np.nan, values)
         else:
-            numbers = np.array([to_number(word) for word in read_text(path).split()[1:]], dtype=float)
-            (nx, ny), (west, east, south, north), values = numbers[:2].astype(int), numbers[2:6], numbers[8:]
+            numbers = np.array(numbers_in(read_text(path))[1:], dtype=float)
+            (nx, ny), (west, east, south, north), values = map(int, numbers[:2]), numbers[2:6], numbers[8:]
         is_whole = min(nx, ny) > 0 and values.size == nx * ny and np.isfinite([west, east, south, north]).all()
     except (struct.error, ValueError):
         is_whole = False
@@ -74,12 +74,7 @@ def _surfer(path: Path) -> Grid:
 
 
 def _netcdf(path: Path, variable: str | None) -> Grid:
-    import xarray as xr
-
-    try:
-        dataset = xr.load_dataset(path, engine="netcdf4", decode_times=False).squeeze()
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{path}: the netCDF file is damaged or cut short ({error}).") from None
+    dataset = read_any(path, decode_times=False).squeeze()
     east, north = (
         next((str(dim) for dim in dataset.coords if str(dim).lower() in names), "") for names in (_EAST, _NORTH)
     )

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from geoinv.arrays import Floats
+from geoinv.data.limits import check_shape
 from geoinv.messages import InputError, warn
 from geoinv.readers.text import decode, read_bytes, to_number
 
@@ -44,7 +45,8 @@ class Header:
 
     def numbers(self, key: str) -> list[float]:
         """Every number under a key, whether repeated or listed in braces."""
-        words = [word for text in self.texts(key) for word in re.findall(r"[^\s,{}]+", text)]
+        words = [word for text in self.texts(key) for word in re.findall(r"[^\s,{}]+" if "{" in text else r"\S+", text)]
+        words = [word.rstrip(",") for word in words]
         numbers = [number for word in words if (number := to_number(word)) is not None]
         if len(numbers) != len(words):
             raise InputError(f"{self.path}: '{key}' must be a number, not '{self.texts(key)[0][:40]}'.")
@@ -66,6 +68,7 @@ class Header:
 
     def data(self, shape: tuple[int, ...]) -> Floats:
         """The binary data, once the file is known to hold that many."""
+        check_shape(f"{self.path}: the header", shape)
         name = re.split(r"[\\/]", "".join(self.texts("name of data file")[:1]))[-1].strip('"')
         beside = [file for file in self.path.parent.iterdir() if file.name.lower() == name.lower() and file.is_file()]
         if not beside:

@@ -2,24 +2,25 @@
 
 import csv
 import re
-import zipfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from geoinv.data.files import check_input
-from geoinv.messages import InputError
+from geoinv.messages import InputError, counted, listed, warn
 from geoinv.readers.text import read_text
 from geoinv.readers.units import is_unit
+from geoinv.readers.workbook import is_zip, read_cells
 
-MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "*", "-", "--", "?"})
+_SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
+MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "null", "none", "*", "-", "--", "?", *_SPREADSHEET_ERRORS})
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/A)|%|!|/)+\s*")
+_COMMENT = re.compile(rf"(?i)\s*(?!{'|'.join(map(re.escape, _SPREADSHEET_ERRORS))})[#%!/]+\s*")
 _NUMBER_LIKE = re.compile(r"[+-]?[.,]?[0-9][0-9.,']*(?<!,)(?:[eEdD][+-]?[0-9]+)?[NSEW]?")
 _GROUPED_BY_SPACES = re.compile(r"[+-]?[0-9]{1,3}(?: [0-9]{3})+(?:[.,][0-9]*)?")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 _LINE_MARKER = re.compile(r"(?i)\s*(line|tie|trend|base|flight|date)\s+[\w./:-]+\s*")  # between Geosoft XYZ lines
+_QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"\n]|"")*+(?:\n(?:[^"\n]|"")*+){0,9}"(?=[,;\t]|$)')
 _SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE = 400
 
@@ -56,6 +57,8 @@ def read_layout(path: Path) -> Layout:
     if first is None:
         raise InputError(f"{path}: found no rows of numbers in two or more columns.")
     above = [row for row in rows if row.line < first]
+    if hidden := [row.line for row in rows if row.comment and row.line > first and _holds_data(row, columns)]:
+        warn(f"{path.name}: left out {counted(len(hidden), 'row')} marked as a comment (line {listed(hidden)}).")
     if names := _geo_eas_names(above, max(columns) + 1):
         return Layout(above, names, [row for row in live if row.line >= first], blank_separated)
     header, last_line = _header(above, max(columns) + 1)
@@ -65,41 +68,31 @@ def read_layout(path: Path) -> Layout:
     return Layout(preamble, header, [row for row in live if row.line >= start], blank_separated)
 
 
-def is_zip(path: Path) -> bool:
-    """Whether the file is a zip archive, as an .xlsx workbook is."""
-    with check_input(path).open("rb") as stream:
-        return stream.read(4) == b"PK\x03\x04"
-
-
 def _sample(rows: list[Row]) -> list[Row]:
     return rows[:: max(1, len(rows) // _SAMPLE)]
 
 
 def _workbook_rows(path: Path) -> list[Row]:
-    import openpyxl
-
-    try:
-        with path.open("rb") as stream:
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            sheets = [sheet for sheet in book.worksheets if any(any(row) for row in sheet.values)]
-            names, cells = [sheet.title for sheet in sheets], list(sheets[0].values) if sheets else []
-    except (KeyError, OSError, ValueError, SyntaxError, zipfile.BadZipFile):
-        raise InputError(f"{path}: a zip archive, or a damaged workbook. Unpack it, or save it as CSV.") from None
-    if len(names) > 1:
-        raise InputError(f"{path}: the workbook has several sheets ({', '.join(names)}). Save one as CSV.")
-    rows = [["" if cell is None else str(cell).strip() for cell in row] for row in cells]
-    return [Row(line, row, bool(row and _COMMENT.match(row[0]))) for line, row in enumerate(rows, 1)]
+    return [Row(line, row, bool(row and _COMMENT.match(row[0]))) for line, row in enumerate(read_cells(path), 1)]
 
 
 def _text_rows(text: str) -> tuple[list[Row], bool]:
     lines = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in _numbered_lines(text):
         marker = _COMMENT.match(line)
         content = line[marker.end() :] if marker else re.sub(r"\s[#!]\s.*|\s!.*", _keep_if_separated, line)
         if content.strip() and not _LINE_MARKER.fullmatch(content):
             lines.append(Row(number, [content], marker is not None))
     separator = _separator([row.fields[0] for row in _sample([row for row in lines if not row.comment])])
     return [Row(row.line, _split(row.fields[0], separator), row.comment) for row in lines], separator is None
+
+
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """A quoted field may hold line breaks, which become blanks."""
+    number = 1
+    for line in _QUOTED.sub(lambda field: field[0].replace("\n", "\r"), text).split("\n"):
+        yield number, line.replace("\r", " ")
+        number += 1 + line.count("\r")
 
 
 def _keep_if_separated(remark: re.Match[str]) -> str:
@@ -171,8 +164,9 @@ def _header(above: Sequence[Row], width: int) -> tuple[list[str], int]:
     last = candidates[-1]
     if len(candidates) > 1 and _is_unit_row(last.fields):
         names = candidates[-2].fields
-        units = [unit.strip("()[]") for unit in last.fields] + [""] * len(names)
-        return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)], last.line
+        units = [unit.strip("()[]-") for unit in last.fields] + [""] * len(names)
+        named = zip(names, units, strict=False)
+        return [f"{name} ({unit})" if unit and name[-1:] not in ")]" else name for name, unit in named], last.line
     rules = [row.line for row in above if row.line > last.line and not "".join(row.fields).strip("-=_+ ")]
     return last.fields, max(rules, default=last.line)
 

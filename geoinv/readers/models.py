@@ -1,5 +1,6 @@
 """Models and topography from the files that users have."""
 
+import re
 from itertools import accumulate
 from pathlib import Path
 
@@ -8,17 +9,18 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.layers import layered_model
+from geoinv.data.limits import MAX_VALUES
 from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.netcdf import is_netcdf
 from geoinv.data.result import load, model_of
 from geoinv.data.schema import MODEL_UNITS
 from geoinv.messages import InputError, about
 from geoinv.readers import grids, ubc
-from geoinv.readers.layout import is_zip
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import POSITION_ROLES, grid_positions, horizontal_positions
 from geoinv.readers.table import Role, Table
 from geoinv.readers.text import read_text, to_number
+from geoinv.readers.workbook import is_zip
 
 _CELL_ROLES = {
     **POSITION_ROLES,
@@ -31,7 +33,6 @@ _CELL_ROLES = {
     "top": Role("length", ()),
     "depth": Role("length", ()),
 }
-_MAX_CELLS = 200_000_000
 
 
 def read_mesh(path: Path) -> Mesh:
@@ -66,8 +67,8 @@ def read_model(path: Path, mesh: Mesh | None = None) -> xr.DataArray:
 
 
 def _is_single_column(path: Path) -> bool:
-    last = read_text(path).strip().rpartition("\n")[2].strip()
-    return last.lower() == "nan" or to_number(last.replace(",", ".")) is not None
+    lines = [text for line in read_text(path).split("\n") if (text := re.split("[!#]", line)[0].strip())]
+    return all(text.lower() == "nan" or to_number(text) is not None for text in lines[:1] + lines[-1:])
 
 
 def _read_layers(table: Table, name: str) -> xr.DataArray:
@@ -89,7 +90,7 @@ def _read_cells(table: Table, name: str, mesh: Mesh | None) -> xr.DataArray:
     *centres, values = (column[complete] for column in columns.values())
     if mesh is None:
         mesh = Mesh(*(_edges_around(np.unique(along), table.path) for along in centres))
-    if mesh.n_cells > _MAX_CELLS:
+    if mesh.n_cells > MAX_VALUES:
         raise InputError(f"{table.path}: the rows are not the cell centres of a tensor mesh.")
     indices = []
     for along, edges, middles, widths in zip(centres, mesh.edges, mesh.centres, mesh.widths, strict=True):

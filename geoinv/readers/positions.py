@@ -29,6 +29,8 @@ POSITION_ROLES = {
     "name": Role(None, ("station", "stationname", "stationid", "stn", "site"), ("id", "point")),
 }
 
+_MARGIN = 6  # degrees
+
 
 def to_degrees(text: str, from_gps: bool = False) -> float | None:
     """An angle written as -22.37, -22:22:14.9, 22°22'14.9"S, or as GPS writes degrees and minutes: 2222.248S."""
@@ -79,10 +81,31 @@ def project(longitude: Floats, latitude: Floats, crs: str | None) -> tuple[Float
         )
     given = parse_crs(crs or "EPSG:4326")
     target = _metric(given) if given.is_projected else _local_system(longitude, latitude)
+    if given.is_projected:
+        _check_within(given, longitude, latitude)
     source = given if given.is_geographic else pyproj.CRS("EPSG:4326")
     easting, northing = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(longitude, latitude)
     known = np.isfinite(easting + northing)
     return np.where(known, easting, np.nan), np.where(known, northing, np.nan), target.to_string()
+
+
+def _check_within(crs: "pyproj.CRS", longitude: Floats, latitude: Floats) -> None:
+    """Far outside its own area, a projection stretches the survey."""
+
+    def is_near(east: float, north: float) -> bool:
+        assert area is not None
+        across = (area.east - area.west) % 360 or 360
+        return (east - area.west + _MARGIN) % 360 <= across + 2 * _MARGIN and (
+            area.south - _MARGIN <= north <= area.north + _MARGIN
+        )
+
+    area, east, north = crs.area_of_use, float(np.nanmedian(longitude)), float(np.nanmedian(latitude))
+    if area is None or is_near(east, north):
+        return
+    place = f"longitude {east:.1f}, latitude {north:.1f} is far outside {crs.name}"
+    if is_near(north, east):
+        raise InputError(f"{place}, and the two seem swapped. Name them with --column longitude=NAME_OR_NUMBER.")
+    warn(f"The survey at {place}, so its distances may be stretched. Check --crs, and the signs of the degrees.")
 
 
 def _local_system(longitude: Floats, latitude: Floats) -> "pyproj.CRS":

@@ -20,6 +20,7 @@ from geoinv.readers.text import to_number
 _DUMMIES = (-999.0, -999.25, -999.99, -9999.0, -99999.0, -999999.0, 9999999.0)
 _HUGE = 1e30  # Geosoft, Surfer and EDI write 1e32 or more for a blank
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SUMMARY = re.compile(r"(?i)((grand |sub-?)?totals?|sum|average|mean|median|m(in|ax)(imum)?):?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+(?:[{mark}][0-9]*)?")
     for mark, group in ((".", ","), (",", "."))
@@ -148,7 +149,8 @@ class Table:
             field = row.fields[index] if index < len(row.fields) else ""
             if field.lower() in MISSING:
                 continue
-            number = to_number(self._with_decimal_point(field, row.line))
+            plain = self._with_decimal_point(field, row.line)
+            number = None if "," in plain else to_number(plain)
             if number is None:
                 raise InputError(
                     f"{self.path}, line {row.line}, {self.label(index)}: '{field[:40]}' is not a number. "
@@ -186,8 +188,8 @@ class Table:
         )
 
     def _without_text_rows(self, rows: list[Row]) -> list[Row]:
-        """Drop footers and repeated headers, and say so."""
-        skipped = [row.line for row in rows if not any(map(is_number_like, row.fields))]
+        """Drop footers, totals and repeated headers, and say so."""
+        skipped = [row.line for row in rows if not any(map(is_number_like, row.fields)) or _is_summary(row)]
         if not self.header:
             above = (row for row in self.preamble if not row.comment)
             skipped += [row.line for row in above if sum(map(is_number_like, row.fields)) > 1]
@@ -250,6 +252,10 @@ class Table:
             if votes.total() > 1000:
                 break
         return votes.most_common(1)[0][0] if votes else None
+
+
+def _is_summary(row: Row) -> bool:
+    return _SUMMARY.fullmatch(next(filter(None, row.fields))) is not None
 
 
 def _most_common(numbers: Iterable[int]) -> int:

@@ -6,9 +6,8 @@ import re
 from pathlib import Path
 
 from geoinv.data.files import check_input
+from geoinv.data.limits import MAX_BYTES
 from geoinv.messages import InputError, warn
-
-MAX_BYTES = 2**30
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,8 +18,10 @@ _BYTE_ORDER_MARKS = (
 )
 # Word processors swap in no-break spaces and typographic minus signs; DOS ends a file with Ctrl-Z.
 _PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
-_FORTRAN_EXPONENT = str.maketrans("dD", "ee")
+_PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # East Asian full-width digits and marks
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
+_LARGEST = 1e60
+_AS_PYTHON = str.maketrans("dD,", "ee.")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -62,8 +63,17 @@ def _decode_legacy(content: bytes, path: Path) -> str:
 
 
 def to_number(field: str) -> float | None:
-    """A finite number written with a decimal point, Fortran's D exponent allowed; otherwise None."""
+    """A finite number with a decimal point or comma, Fortran's D exponent allowed; otherwise None."""
     if not _NUMBER.fullmatch(field):
         return None
-    value = float(field.translate(_FORTRAN_EXPONENT))
-    return value if math.isfinite(value) else None
+    value = float(field.translate(_AS_PYTHON))
+    # Past these sizes a number is a dummy or a rounding error, whose square or inverse would overflow.
+    return math.copysign(min(abs(value), _LARGEST), value) if abs(value) > 1 / _LARGEST else 0.0
+
+
+def numbers_in(line: str) -> list[float | None]:
+    """The numbers of a line, NaN among them, with None for any other word. Blanks, semicolons or commas part them."""
+    words = re.findall(r"[^\s;]+", re.sub(r",(?![0-9])", " ", line))
+    if "." in line or any(word.count(",") > 1 for word in words):  # so no comma marks decimals
+        words = [part for word in words for part in word.split(",")]
+    return [math.nan if word.lower() == "nan" else to_number(word) for word in words]

@@ -8,12 +8,12 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.export import UBC_AIR
+from geoinv.data.limits import MAX_CELLS_ALONG_AXIS, check_shape
 from geoinv.data.mesh import Mesh
 from geoinv.messages import InputError, about, counted
 from geoinv.readers.table import Table
 from geoinv.readers.text import read_text, to_number
 
-MAX_CELLS_ALONG_AXIS = 100_000
 _OBSERVATION_COLUMNS = ("easting", "northing", "upward", "gravity", "std")
 
 
@@ -82,6 +82,7 @@ def read_mesh(path: Path) -> Mesh:
     if len(words) < 7:
         raise InputError(f"{path}: too short for a UBC-GIF mesh: three counts, a corner, then the cell widths.")
     counts = [_count(path, *word) for word in words[:3]]
+    check_shape(f"{path}: the mesh", counts)
     west, south, top = (_number(path, *word, "a coordinate of the top south-west corner") for word in words[3:6])
     repeats, widths = [], []
     for line, word in words[6:]:
@@ -106,7 +107,7 @@ def read_model(path: Path, mesh: Mesh) -> xr.DataArray:
     """Density contrasts in g/cm3, one to a line: downward fastest, then east, then north."""
     values: Floats = np.array(
         [
-            np.nan if word.lower() == "nan" else _number(path, line, word.replace(",", "."), "a density in g/cm3")
+            np.nan if word.lower() == "nan" else _number(path, line, word, "a density in g/cm3")
             for line, text in enumerate(read_text(path).split("\n"), 1)
             for word in re.split("[!#]", text)[0].split()
         ]

@@ -1,12 +1,16 @@
 """Image volumes, such as attenuation maps: NIfTI, Interfile and NumPy."""
 
+import zlib
 from pathlib import Path
+from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.files import check_input
+from geoinv.data.limits import check_shape
 from geoinv.data.mesh import Mesh
 from geoinv.messages import InputError
 from geoinv.readers import interfile
@@ -22,10 +26,11 @@ def read_npy(path: Path) -> Floats:
     """An array of real numbers. Mapping it first keeps a false header from claiming memory."""
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, OSError, SyntaxError) as error:
+    except (ValueError, OSError, SyntaxError, TokenError) as error:
         raise InputError(f"{path}: not a plain NumPy array, or cut short ({error}).") from None
     if array.dtype.kind not in "fiu":
         raise InputError(f"{path}: holds {array.dtype}, and not real numbers.")
+    check_shape(f"{path}: the array", array.shape)
     return np.array(array, dtype=float)
 
 
@@ -54,10 +59,15 @@ def read_volume(path: Path) -> xr.DataArray:
 def _read_nifti(path: Path) -> tuple[Floats, list[float]]:
     import nibabel
 
+    faults = nibabel.filebasedimages.ImageFileError, nibabel.spatialimages.HeaderDataError
     try:
-        image = nibabel.as_closest_canonical(nibabel.squeeze_image(nibabel.load(path)))
+        stored: Any = nibabel.load(path)
+        check_shape(f"{path}: the image", stored.shape)
+        image = nibabel.as_closest_canonical(nibabel.squeeze_image(stored))
         values = image.get_fdata()
-    except (nibabel.filebasedimages.ImageFileError, OSError, ValueError, EOFError):
+    except InputError:
+        raise
+    except (*faults, OSError, ValueError, EOFError, zlib.error):
         raise InputError(f"{path}: not a whole NIfTI, Interfile or .npy volume.") from None
     if values.ndim != 3:
         raise InputError(f"{path}: the image has {values.ndim} dimensions, not 3.")

@@ -62,7 +62,7 @@ EMPTY=-1e7
 
 
 def exported(survey, tmp_path):
-    return pd.read_csv(*geoinv.export(survey, tmp_path / "data.csv"))
+    return pd.read_csv(geoinv.export(survey, tmp_path / "data.csv")[0])
 
 
 def assert_curves(row, rho_xy, phase_xy, rho_yx, phase_yx):

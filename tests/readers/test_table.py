@@ -43,6 +43,9 @@ SPELLINGS = {
     "a row of units": "x,y,z,gz\nm,m,m,mGal\n" + BODY,
     "tabs that line columns up": CLEAN.replace(",", "\t").replace("1100\t", "1100\t\t"),
     "no header": BODY,
+    "full-width marks": CLEAN.replace("gravity", "gravity\uff08mGal\uff09").replace("11,", "\uff11\uff11,"),
+    "a line break in a quoted remark": "note," + CLEAN.replace("\n1", '\n"a ""b""\nc 1,2",1'),
+    "a row of units with dashes": "x,y,z,gz (mGal)\n-,-,m,mGal\n" + BODY,
     "comma and blank between whole numbers": CLEAN.replace(",", ", ")
     .replace("\n", ", 1, 2, 3, 4, 5, 6\n")
     .replace("gravity, 1, 2, 3, 4, 5, 6", "gravity, a, b, c, f, i, j"),
@@ -129,3 +132,18 @@ def test_faults_are_named(write, text, options, message):
 def test_a_file_edited_in_two_encodings(tmp_path):
     (tmp_path / "a.csv").write_bytes("x,y,z,g,name\n1,2,3,4,é\n".encode() + "50,6,7,8,ö\n".encode("cp1252"))
     assert list(geoinv.read(tmp_path / "a.csv", "gravity")["name"].values) == ["é", "ö"]
+
+
+@pytest.mark.parametrize("row", ["Total,6350.5,33.75,1.6", "#DIV/0!,2300,13,4", "#1300,2300,13,4"])
+def test_a_row_that_is_left_out_is_counted(write, row):
+    values, warnings = read(write(f"{CLEAN}{row}\n"))
+    np.testing.assert_array_equal(values, VALUES)
+    assert "(line 5)" in warnings[0]
+
+
+def test_swapped_degrees_are_told_from_the_coordinate_system(write):
+    path = write("lon,lat,z,gz\n-25.2,27.1,900,1\n-25.3,27.2,910,2\n")
+    with pytest.raises(InputError, match="seem swapped"):
+        read(path, crs="EPSG:32735")
+    assert not read(path, crs="EPSG:32735", columns={"longitude": 2, "latitude": 1})[1]
+    assert "far outside" in read(path, crs="EPSG:32630")[1][0]

@@ -10,10 +10,10 @@ from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about, check_positive, warn
 from geoinv.readers.crosshole import ramac, table, unified
 from geoinv.readers.crosshole.holes import Hole, read_holes
-from geoinv.readers.layout import is_zip
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import parse_crs
 from geoinv.readers.text import read_text
+from geoinv.readers.workbook import is_zip
 
 OPTIONS = ("holes", "separation", "antenna_offset")
 _SLOWEST = 30  # m/s; sound in loose, dry soil is faster

@@ -9,7 +9,7 @@ from geoinv.arrays import Floats
 from geoinv.messages import InputError, counted, warn
 from geoinv.readers.crosshole.holes import Hole, first_two
 from geoinv.readers.crosshole.table import AXES
-from geoinv.readers.text import read_bytes, read_text, to_number
+from geoinv.readers.text import numbers_in, read_bytes, read_text
 
 SUFFIXES = (".rad", ".rd3", ".tlf")
 _SIGNAL = 7  # standard deviations; noise alone stays below this over a whole trace
@@ -60,7 +60,7 @@ def _distances(path: Path, count: int) -> Floats:
     """The fixed transmitter's and the moving receiver's distance along its hole, for each trace."""
     distances = np.full((2, count), np.nan)
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        values = np.array([to_number(word) for word in line.partition("#")[0].replace(",", ".").split()], dtype=float)
+        values = np.array(numbers_in(line.partition("#")[0]), dtype=float)
         if not values.size:
             continue
         if values.size != 5 or np.isnan(values).any() or not 0 <= values[0] <= values[1] < count:

@@ -11,7 +11,7 @@ from geoinv.messages import InputError, about, counted, warn
 from geoinv.readers import units
 from geoinv.readers.crosshole.table import AXES
 from geoinv.readers.options import ReadOptions
-from geoinv.readers.text import to_number
+from geoinv.readers.text import numbers_in
 
 
 def recognises(text: str) -> bool:
@@ -51,12 +51,12 @@ def _section(path: Path, lines: Iterator[tuple[int, str]], names: list[str]) -> 
     count, first = None, names[0]
     rows: list[list[float | None]] = []
     for number, line in lines:
-        words, remark = (part.split() for part in line.lower().partition("#")[::2])
-        if not words:
+        content, _, comment = line.lower().partition("#")
+        values, remark = numbers_in(content), comment.split()
+        if not values:
             names = remark if not rows and first in remark else names
             continue
-        values = [to_number(word) for word in words]
-        if count is None and len(words) == 1 and words[0].isdecimal() and values[0]:
+        if count is None and content.strip().isdecimal() and values[0]:
             count = values[0]
         elif count is None or None in values or len(values) < 2 or (rows and len(values) != len(rows[0])):
             raise InputError(

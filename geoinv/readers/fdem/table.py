@@ -18,7 +18,7 @@ from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
 from geoinv.readers.table import Role, Table
 
 _DECIMAL = r"([0-9]+(?:[.,][0-9]+)?)"
-_NAMED = re.compile(rf"(?i)(hcp|vcp|prp) ?{_DECIMAL}(?:f{_DECIMAL})?(?:h{_DECIMAL}m?)?(?:_(inph|quad|err|std))?")
+_NAMED = re.compile(rf"(?i)(hcp|vcp|prp) ?{_DECIMAL}(?:f{_DECIMAL})?(?:h{_DECIMAL}m?)?(?:[_ ](inph|quad|err|std))?")
 _NUMBERED = re.compile(r"(?i)(cond|inph|error)[. ]*([0-9]{1,2})\.?")
 _BY_FREQUENCY = re.compile(r"(?i)(i|q|ec)_?([0-9]+)hz")
 _PARTS = {

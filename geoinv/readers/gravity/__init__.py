@@ -10,10 +10,10 @@ from geoinv.data.survey import Survey
 from geoinv.messages import check_positive, counted, warn
 from geoinv.readers import grids
 from geoinv.readers.gravity import gridded, table
-from geoinv.readers.layout import is_zip
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import common_crs
 from geoinv.readers.text import read_text
+from geoinv.readers.workbook import is_zip
 
 OPTIONS = ("height", "block_size")
 

@@ -10,32 +10,35 @@ from geoinv.messages import InputError, about, counted, warn
 from geoinv.readers import grids, units
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import grid_positions
-from geoinv.readers.text import to_number
+from geoinv.readers.text import numbers_in, to_number
 
 Stations = tuple[dict[str, Floats], str | None]
 
 
 def is_icgem(text: str) -> bool:
     """Whether the text has ICGEM's header."""
-    return re.search(r"(?m)^\s*end_of_head", text[:20_000]) is not None
+    return re.search(r"(?im)^\s*end_of_head", text[:20_000]) is not None
 
 
 def read_icgem(path: Path, text: str, options: ReadOptions) -> Stations:
     """Longitude, latitude, perhaps a height, and a gravity functional in mGal."""
-    head, body = re.split(r"(?m)^\s*end_of_head.*$", text, maxsplit=1)
-    facts = {words[0]: words[1] for line in head.split("\n") if len(words := line.split()) > 1}
+    head, body = re.split(r"(?im)^\s*end_of_head.*$", text, maxsplit=1)
+    facts = {words[0]: words[1] for line in head.lower().split("\n") if len(words := line.split()) > 1}
     if facts.get("unit", "mgal").lower() != "mgal":
         raise InputError(f"{path}: holds {facts.get('functional')} in {facts['unit']}, and not gravity in mGal.")
     width, rows = 4 if "height" in facts.get("grid_format", "") else 3, []
     for number, line in enumerate(body.split("\n"), text.count("\n", 0, len(text) - len(body)) + 1):
-        if values := [to_number(word) for word in line.split()]:
+        if values := numbers_in(line):
             if len(values) != width or None in values:
                 raise InputError(f"{path}, line {number}: expected {width} numbers, and found '{line.strip()[:60]}'.")
             rows.append(values)
     if not rows or len(rows) != (to_number(facts.get("number_of_gridpoints", "")) or len(rows)):
         raise InputError(f"{path}: holds {len(rows):,} nodes, not the number that it declares. Is it cut short?")
     table = np.array(rows, dtype=float)
-    filled = table[:, -1] != to_number(facts.get("gapvalue", ""))
+    filled = np.isfinite(table).all(axis=1)
+    filled &= table[:, -1] != to_number(facts.get("gapvalue", ""))
+    if not filled.any():
+        raise InputError(f"{path}: every node of the grid is empty.")
     if not filled.all():
         warn(f"{path.name}: left out {counted(int((~filled).sum()), 'empty node')}.")
     table = table[filled]

@@ -9,13 +9,13 @@ import numpy as np
 
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about, counted, listed, warn
-from geoinv.readers.layout import is_zip
 from geoinv.readers.mt import edi, emtf_xml, jones, table
 from geoinv.readers.mt.station import Station
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import project
 from geoinv.readers.table import Table
 from geoinv.readers.text import read_text
+from geoinv.readers.workbook import is_zip
 
 OPTIONS: tuple[str, ...] = ()
 _FORMATS = (emtf_xml, edi, jones)

@@ -50,7 +50,10 @@ class _Block:
         declared = re.search(r"//[ \t]*([0-9]{1,9})?", self.text)
         body = self.text[declared.end() :] if declared else self.text.partition("\n")[2]
         # Fixed-width writers leave no blank before a minus sign.
-        words = re.sub(r"(?<=[0-9])-(?=[0-9]*\.)", " -", body).replace(",", " ").split()
+        words = re.sub(r"(?<=[0-9])-(?=[0-9]*[.,])", " -", body).split()
+        if "." in body or not declared or str(len(words)) != declared[1]:  # else a comma can only mark decimals
+            words = " ".join(words).replace(",", " ").split()
+        words = [word.rstrip(",") for word in words]
         if declared and declared[1] and len(words) != int(declared[1]):
             raise InputError(
                 f"line {self.line}: >{self.name} declares {declared[1]} values and holds {len(words)}. "

@@ -1,15 +1,17 @@
 """EMTF XML transfer functions (Kelbert, 2020)."""
 
+import io
 import re
 from xml.etree import ElementTree
 
 import numpy as np
 
 from geoinv.data.impedance import FIELD_UNIT, MU0
+from geoinv.data.limits import MAX_XML_DEPTH
 from geoinv.data.schema import IMPEDANCE_COMPONENTS
 from geoinv.messages import InputError
 from geoinv.readers.mt.station import Station, standard_deviation, without_dummies
-from geoinv.readers.text import to_number
+from geoinv.readers.text import numbers_in, to_number
 
 _UNITS = {"mv/km/nt": FIELD_UNIT, "v/m/t": MU0, "v/m/a/m": 1.0, "ohm": 1.0, "ohms": 1.0}
 
@@ -54,17 +56,22 @@ def read(text: str, default_name: str) -> list[Station]:
 
 
 def _parse(text: str) -> ElementTree.Element:
-    """The tree, with its tags in lower case."""
+    """The tree, with its tags and attribute names in lower case."""
     if "<!ENTITY" in text:
         raise InputError("the XML defines entities, which are not expanded. Remove its <!DOCTYPE>.")
     text = re.sub(r"&(?!(amp|lt|gt|quot|apos|#[0-9]+|#x[0-9a-fA-F]+);)", "&amp;", text)
+    depth = 0
     try:
-        root = ElementTree.fromstring(re.sub(r"<\?xml.*?\?>", "", text, count=1))
+        events = ElementTree.iterparse(io.StringIO(re.sub(r"(?i)<\?xml.*?\?>", "", text, count=1)), ("start", "end"))
+        for event, element in events:
+            depth += 1 if event == "start" else -1
+            if depth > MAX_XML_DEPTH:
+                raise InputError(f"the XML is nested deeper than the limit of {MAX_XML_DEPTH}. Is it an EMTF file?")
+            element.attrib = {name.lower(): value for name, value in element.attrib.items()}
+            element.tag = element.tag.rpartition("}")[2].lower()
     except ElementTree.ParseError as error:
         raise InputError(f"the XML is damaged or cut short: {error}.") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
-    return root
+    return element  # the last to end is the root
 
 
 def _component(value: ElementTree.Element) -> int:
@@ -75,7 +82,7 @@ def _component(value: ElementTree.Element) -> int:
 
 
 def _numbers(text: str | None, count: int) -> np.ndarray:
-    numbers = [np.nan if word.lower() == "nan" else to_number(word) for word in (text or "").split()]
+    numbers = numbers_in(text or "")
     if len(numbers) != count or None in numbers:
         raise InputError(f"expected {count} number{'s' * (count > 1)} in the XML, and found '{(text or '')[:40]}'.")
     return without_dummies(np.array(numbers, dtype=float))

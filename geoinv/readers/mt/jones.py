@@ -9,7 +9,7 @@ from geoinv.data.impedance import FIELD_UNIT, XY, YX, apparent_resistivity
 from geoinv.data.schema import IMPEDANCE_COMPONENTS
 from geoinv.messages import InputError, warn
 from geoinv.readers.mt.station import Station, without_dummies
-from geoinv.readers.text import to_number
+from geoinv.readers.text import numbers_in, to_number
 
 _BLOCK = re.compile(r"(?i)([ZR])(XX|XY|YX|YY|TE|TM)\b(.*)")
 _ELEMENTS = {"te": XY, "tm": YX} | {name: index for index, name in enumerate(IMPEDANCE_COMPONENTS)}
@@ -62,7 +62,7 @@ def _rows(lines: list[tuple[int, str]], count_index: int) -> Floats:
     count_line, count = lines[count_index][0], int(lines[count_index][1][:9])
     rows = []
     for number, line in lines[count_index + 1 : count_index + 1 + count]:
-        values = [np.nan if word.lower() == "nan" else to_number(word) for word in line.split()]
+        values = numbers_in(line)
         if len(values) < 3 or None in values:
             raise InputError(f"line {number}: expected a period and its values, and found '{line[:40]}'.")
         rows.append((values + [np.nan] * _WIDTH)[:_WIDTH])

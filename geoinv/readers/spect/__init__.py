@@ -59,7 +59,7 @@ def _read_file(path: Path, options: ReadOptions) -> Projections:
             return read_format(path, options.window)
     if volumes.is_npy(path):
         counts = volumes.read_npy(path)
-        if counts.ndim not in (2, 3):
+        if counts.ndim not in (2, 3) or not counts.size:
             raise InputError(f"{path}: a sinogram is (view, bin) or (view, row, bin), and this is {counts.shape}.")
         return _with_geometry(path, counts.reshape(len(counts), -1, counts.shape[-1]), options, {})
     return _read_table(Table(path, _ROLES, options), options)
@@ -111,7 +111,8 @@ def _rises_evenly(values: Floats) -> bool:
 def _steps(numbers: Floats) -> Integers:
     """Each number's place in an even series, which keeps a gap where a view or a bin is missing."""
     gaps = np.diff(np.unique(numbers))
-    return np.round((numbers - numbers.min()) / (np.median(gaps) if gaps.size else 1)).astype(int)
+    steps = (numbers - numbers.min()) / (np.median(gaps) if gaps.size else 1)
+    return np.round(np.minimum(steps, 1e9)).astype(int)
 
 
 def _with_geometry(path: Path, counts: Floats, options: ReadOptions, stated: dict[str, Floats]) -> Projections:

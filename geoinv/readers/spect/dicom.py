@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geoinv.arrays import Integers
+from geoinv.data.limits import check_shape
 from geoinv.messages import InputError, about
 from geoinv.readers.spect.orbit import Projections, choose_window, turn
 
@@ -49,6 +50,7 @@ def _projections(path: Path, file: Any, window: int | None) -> Projections:
         raise InputError(
             f"this is {_NOT_PROJECTIONS.get(kind, 'another kind of image')} ({kind}). geoinv needs TOMO projections."
         )
+    check_shape("the image", (file.get("NumberOfFrames") or 1, file.Rows, file.Columns))
     frames = file.pixel_array.reshape(-1, file.Rows, file.Columns) * float(file.get("RescaleSlope") or 1)
 
     def vector(name: str) -> Integers:

@@ -1,0 +1,35 @@
+"""A small file of each format, all our own and synthetic, and how it is read."""
+
+from pathlib import Path
+
+import geoinv
+from geoinv.readers import models
+
+SAMPLES = Path(__file__).parent / "samples"
+SURVEYS = {
+    **dict.fromkeys(("gravity.csv", "degrees.csv", "gravity.grv", "gravity.xyz", "icgem.gdf"), ("gravity", {})),
+    **dict.fromkeys(("surfer.grd", "surfer6.grd", "surfer7.grd"), ("gravity", {"height": 5})),
+    **dict.fromkeys(("station.edi", "spectra.edi", "station.xml", "station.j", "curves.csv"), ("mt", {})),
+    "cmdHi.dat": ("fdem", {"instrument": "em38", "height": 0.1}),
+    "coils.csv": ("fdem", {}),
+    "logger.N38": ("fdem", {"height": 0}),
+    **dict.fromkeys(("rays.csv", "rays.eas", "rays.sgt"), ("crosshole", {})),
+    "along.csv": ("crosshole", {"holes": SAMPLES / "holes.csv"}),
+    **dict.fromkeys(("record.rad", "record.rd3", "record.tlf"), ("crosshole", {"separation": 4})),
+    **dict.fromkeys(("scan.h33", "bins.csv", "sinogram.txt", "sinogram.npy"), ("spect", {})),
+}
+OTHERS = {
+    "ubc.msh": models.read_mesh,
+    **dict.fromkeys(("ubc.den", "cells.csv", "layers.csv"), models.read_model),
+    "topography.csv": lambda path: models.read_topography(path, None),
+    "depths.csv": lambda path: models.read_known_depths(path, None),
+    "holes.csv": lambda path: geoinv.read(SAMPLES / "along.csv", "crosshole", holes=path),
+    "scan.i33": lambda path: geoinv.read(path.with_suffix(".h33"), "spect"),
+}
+
+
+def read(path):
+    if path.name in OTHERS:
+        return OTHERS[path.name](path)
+    kind, options = SURVEYS[path.name]
+    return geoinv.read(path, kind, **options)
