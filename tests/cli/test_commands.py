@@ -22,8 +22,8 @@ def test_from_a_field_file_to_a_report(run, gravity_survey):
     run("import", "gravity", "stations.grv", "-o", "survey.nc")
     summary = run("invert", "survey.nc").stdout
     result = geoinv.load("survey.result.nc")
-    assert f"{result.noise:.2g} mGal, estimated from the data" in summary
-    assert Path("survey.result.html").read_text().count("<img") == 4
+    assert f"{result.noise:.2g} mGal (95 % interval" in summary and "estimated from the data" in summary
+    assert Path("survey.result.html").read_text().count("<img") == 6
     assert "Lightest" in run("info", "survey.result.nc").stdout
 
     run("export", "survey.result.nc", "-o", "model.den")
@@ -122,3 +122,10 @@ def test_bounds_hold_for_every_kind(run, kind, stations, low, high):
     model = geoinv.load("survey.result.nc").model
     assert [float(model.min()), float(model.max())] == pytest.approx([low, high])
     assert "lower limit" in run("invert", "survey.nc", "--bounds", high, low, status=2).stderr
+
+
+@pytest.mark.parametrize(("kind", "stations"), [("crosshole", 64), ("spect", 8), ("fdem", 8)])
+def test_data_that_are_all_equal_draw_a_warning(run, kind, stations):
+    survey = geoinv.synth(kind, stations=stations)
+    survey.with_data(**{survey.observed.name: np.full(survey.observed.shape, 0.02)}).save("survey.nc")
+    assert "All the data equal 0.02" in run("invert", "survey.nc", "--dry-run").stderr

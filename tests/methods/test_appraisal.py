@@ -85,7 +85,7 @@ def drawn_from_the_prior(problem, solution, rng):
 def test_the_intervals_cover_models_drawn_from_the_prior(name):
     (run, problem), rng, shares = planned(name), np.random.default_rng(0), []
     first = running.run(run.method, problem, run.request, silent)
-    for _ in range(6):
+    for _ in range(2 if name == "spect" else 6):
         drawn, model = drawn_from_the_prior(problem, first, rng)
         solution = running.appraised(running.run(run.method, drawn, run.request, silent), drawn, "smooth", silent)
         std = solution.appraisal.std

@@ -56,7 +56,7 @@ MAY_STOP_SHORT = ("chord", "broyden", "gcv-full", "tmngn", "mngn2-alpha-beta")
 def test_the_fit_and_the_model(family, method, tmp_path):
     family = "heights" if method == "riesz" else family
     survey, settings, noise = case(family)
-    result = geoinv.invert(survey, method=method, **settings)
+    result = geoinv.invert(survey, method=method, appraise=False, **settings)
     facts = result.info()
     assert result.converged or (method in MAY_STOP_SHORT and result.warnings), facts["reason"]
     ratio = np.sqrt(facts["misfit"] / result.dataset.attrs["n_fitted"]) / noise
@@ -113,6 +113,6 @@ def test_the_noise_level_comes_from_gcv_unless_it_is_given():
 @pytest.mark.parametrize("norm", ["compact", "blocky"])
 def test_other_norms_keep_the_fit(family, method, norm):
     survey, settings, noise = case(family)
-    result = geoinv.invert(survey, method=method, norm=norm, **settings)
+    result = geoinv.invert(survey, method=method, norm=norm, appraise=False, **settings)
     assert 0.6 < np.sqrt(result.info()["misfit"] / result.dataset.attrs["n_fitted"]) / noise < 1.35
     assert np.corrcoef(*truth.paired(result))[0, 1] > LIKENESS[family]

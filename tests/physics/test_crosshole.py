@@ -7,6 +7,7 @@ import pyvista
 
 import geoinv
 from geoinv import InputError, Survey
+from geoinv.views.scene.model import Scene
 
 
 def survey_between(pairs, **data):
@@ -107,7 +108,8 @@ def test_a_slow_body_is_exported_where_it_is(tmp_path, pairs, centre, is_panel):
     np.testing.assert_allclose(grid.cell_centers().points, table.iloc[:, :3], atol=1e-6)
     np.testing.assert_allclose(geoinv.forward(result, result).observed, result.predicted)
     assert result.plot().axes[0].collections[0].get_array().min() < 1900
-    assert result.view(show=False).actors["model"].mapper.dataset.n_cells > 100
+    scene = Scene([result])
+    assert sum(item.mesh.n_cells for item in (*scene.sheets(), *scene.bodies())) > 100
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 import geoinv
 from geoinv import InputError, Survey, views
 from geoinv.kernels.relief import surface_potential
+from geoinv.views.scene import sketch
+from geoinv.views.scene.model import Scene
 
 EDGES = np.linspace(0, 100, 50)
 CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
@@ -95,11 +97,11 @@ def test_pictures_and_exports(tmp_path, is_map):
     result = geoinv.load(result.save(tmp_path / "result.nc"))
     for draw in (
         *(p.draw for p in views.of("gravity").PICTURES),
-        lambda f, r: views.of("gravity").draw_scene(f, r, None),
+        lambda figure, result: sketch.draw(figure, Scene([result])),
     ):
         draw(figure := Figure(), result)
         figure.savefig(io.BytesIO(), dpi=20)
-    assert result.view(show=False).actors["interface"].mapper.dataset.n_cells > 20
+    assert result.view(show=False).actors["model"].mapper.dataset.n_cells > 20
     table = pd.read_csv(*geoinv.export(result, tmp_path / "surface.csv"))
     np.testing.assert_allclose([table["interface_depth"], -table["upward"]], [result.model.values.ravel()] * 2)
     np.testing.assert_allclose(

@@ -21,7 +21,7 @@ def assert_draws(result):
     for picture in views.of("gravity").PICTURES:
         picture.draw(figure := Figure(), result)
         figure.savefig(io.BytesIO(), dpi=20)
-    assert result.view(show=False).renderers[0].actors["slices"].mapper.dataset.length < 1e4
+    assert result.view(show=False).actors["model"].mapper.dataset.length < 1e4
 
 
 @pytest.mark.parametrize("azimuth", [90, 25])

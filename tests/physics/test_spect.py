@@ -9,6 +9,8 @@ from scipy import ndimage
 import geoinv
 from geoinv import InputError, Survey, views
 from geoinv.readers.volumes import read_volume
+from geoinv.views.scene import sketch
+from geoinv.views.scene.model import Scene
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +31,9 @@ def test_the_default_beats_fbp_and_matches_mlem(phantom, result):
 
     filters = ({"filter": name, "cutoff": cutoff} for name in ("hann", "butterworth") for cutoff in (0.3, 0.45, 0.6))
     assert error(result) < min(error(geoinv.invert(phantom, method="fbp", **settings)) for settings in filters) < 0.3
-    assert error(result) < 1.1 * min(error(geoinv.invert(phantom, method="mlem", iterations=n)) for n in (8, 11, 15))
+    assert error(result) < 1.1 * min(
+        error(geoinv.invert(phantom, method="mlem", iterations=n, appraise=False)) for n in (8, 11, 15)
+    )
     assert result.model.min() == 0 and result.noise_scale == pytest.approx(1, abs=0.05)
     assert float(result.model.sum()) == pytest.approx(truth.sum(), rel=0.02)
 
@@ -45,7 +49,7 @@ def test_an_attenuating_cylinder_comes_back_flat(method):
     survey = Survey.from_arrays("spect", counts=counts, angle=7.5 * np.arange(48), bin_size=0.005, row_size=0.005)
     radius = np.hypot(across[:, None], across)
     for attenuation in ("uniform", np.tile(0.15 * (radius < 8), (6, 1, 1))):
-        image = geoinv.invert(survey, method=method, attenuation=attenuation).model.mean("z").values
+        image = geoinv.invert(survey, method=method, attenuation=attenuation, appraise=False).model.mean("z").values
         assert [image[radius < 3].mean(), image[(radius > 5) & (radius < 7)].mean()] == pytest.approx(
             [50, 50], rel=0.12
         )
@@ -53,7 +57,7 @@ def test_an_attenuating_cylinder_comes_back_flat(method):
 
 def test_stir_phantom(field):
     survey = geoinv.read(field("spect/stir-simset/input.hs"), "spect")
-    image = geoinv.invert(survey, attenuation="uniform").model.values[::-1]
+    image = geoinv.invert(survey, attenuation="uniform", appraise=False).model.values[::-1]
     uniform, cold, hot = (image[rows].mean(axis=0) for rows in (slice(10, 18), slice(24, 35), slice(44, 54)))
     radius = np.hypot(*np.mgrid[:128, :128] - 63.5)
     rings = np.array([uniform[(inner <= radius) & (radius < inner + 5)].mean() for inner in range(0, 25, 5)])
@@ -77,12 +81,12 @@ def test_exports_keep_left_and_right(tmp_path, result):
 def test_every_picture_draws(result):
     for draw in (
         *(picture.draw for picture in views.of("spect").PICTURES),
-        lambda f, r: views.of("spect").draw_scene(f, r, None),
+        lambda figure, result: sketch.draw(figure, Scene([result])),
     ):
         draw(figure := Figure(), result)
         figure.savefig(io.BytesIO(), dpi=20)
     assert result.plot().axes[0].yaxis_inverted()
-    surface = result.view(show=False).actors["surface 1.0"].mapper.dataset
+    surface = Scene([result]).bodies(can_glow=False)[0].mesh
     assert surface.center[0] > 0  # the hot spheres are on the left
 
 

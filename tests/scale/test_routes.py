@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import synthetic
 import threadpoolctl
-from scipy.spatial import KDTree
+from scipy.interpolate import RBFInterpolator
 
 import geoinv
 from geoinv import InputError
@@ -55,17 +55,22 @@ def test_other_surveys_without_their_matrix():
         assert free.noise == pytest.approx(exact.noise, rel=0.03) and likeness(free, exact) > 0.99
 
 
-def test_correlated_errors_still_lead_to_block_cross_validation():
-    survey, mesh, noise = synthetic.draped(400, 24, 12, bodies=3)
-    neighbours = KDTree(survey.positions()).query(survey.positions(), 8)[1]
-    shared = np.random.default_rng(0).normal(0, noise, 400)[neighbours].mean(axis=1)
-    clean = geoinv.invert(survey, mesh=mesh).predicted
-    gridded = survey.with_data(gravity=clean + shared)
-    assert geoinv.invert(gridded, mesh=mesh, operator="fft").info()["rule"] == "block-cv"
+@pytest.mark.parametrize("operator", ["dense", "fft"])
+def test_gridded_data_lead_to_block_cross_validation_by_either_route(operator):
+    sparse = geoinv.synth("gravity", stations=80)
+    nodes = np.stack(np.meshgrid(*np.linspace(*np.percentile(sparse.positions()[:, :2], [5, 95], axis=0), 24).T), -1)
+    nodes, places = nodes.reshape(-1, 2), sparse.positions()[:, :2]
+    upward, gravity = RBFInterpolator(places, np.column_stack([sparse["upward"], sparse["gravity"]]))(nodes).T
+    gridded = geoinv.Survey.from_arrays(
+        "gravity", easting=nodes[:, 0], northing=nodes[:, 1], upward=upward, gravity=gravity
+    )
+    assert geoinv.invert(gridded, cell_size=75, operator=operator).info()["rule"] == "block-cv"
 
 
 def test_very_quiet_data_are_solved_exactly():
-    result = geoinv.invert(survey := geoinv.synth("gravity", stations=200, noise=1e-5), cell_size=100, operator="fft")
+    rough = geoinv.invert(geoinv.synth("gravity", stations=200, noise=0.2), cell_size=200)
+    survey = rough.survey.with_data(gravity=rough.predicted)
+    result = geoinv.invert(survey, mesh=rough.mesh, operator="fft")
     assert result.info()["method"] == "tikhonov" and result.noise < 0.01 * float(survey.observed.std())
 
 
