@@ -22,7 +22,7 @@ from geoinv.solvers.weighted import Weighted
 _STAGE = "Appraising the model"
 _LEAST_FILTER = 1e-3  # a mode that is fitted less adds nothing
 _BATCH = 8_000_000  # values
-_ACCURACY = 0.05  # of each sample's squared norm
+_ACCURACY = 0.1  # of each sample's squared norm
 _AVERAGED = 5  # lengths, for one sample
 _MOST_STEPS = 400
 
@@ -82,7 +82,7 @@ def _by_samples(weighted: Weighted, beta: float, prior: Floats, progress: Progre
     Few samples will do, because both vary slowly from cell to cell and are averaged over neighbours.
     """
     penalty, rng, count = weighted.problem.regularization, np.random.default_rng(0), appraisal_samples(prior.size)
-    count *= 6 if scipy.sparse.issparse(weighted.problem.matrix) else 1  # whose products cost little
+    count *= 2 if scipy.sparse.issparse(weighted.problem.matrix) else 1  # whose products cost little
     truths = penalty.root(rng.standard_normal((count, prior.size)))
     noises = weighted.project(math.sqrt(beta) * rng.standard_normal((count, weighted.errors.size)))
     multipliers = _solve(weighted, beta, weighted.forward(truths) + noises, progress)

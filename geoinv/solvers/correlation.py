@@ -10,6 +10,7 @@ from geoinv.solvers.spectrum import Spectrum
 
 _BLOCKS_ON_A_LINE, _BLOCKS_ON_A_MAP = 8, 32  # a block must be wider than the errors' correlation
 _ALIKE = 0.3  # correlation between neighbouring residuals; a fit to independent errors leaves it negative
+_ALIKE_ON_A_GRID = 0.1  # whose values are seldom measured where they stand
 _QUIETEST = 0.002  # of the data's spread; measured data are not as clean
 _OVERSPENT = 0.55  # of the data; the guard itself stops at 0.71
 
@@ -49,6 +50,12 @@ def block_cross_validation(spectrum: Spectrum, vectors: Floats, positions: Float
     return Choice(float(betas[chosen]), None if chosen else "largest")
 
 
+def _is_a_grid(positions: Floats, gaps: Floats) -> bool:
+    """Whether the stations cover an area, nearly all as far from their nearest neighbour as the next."""
+    short, long = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)[[-1, 0]]
+    return bool(short > long / 10 and np.mean(np.abs(gaps - np.median(gaps)) < 0.1 * np.median(gaps)) > 0.9)
+
+
 def sign_of_correlation(problem: LinearProblem, solution: Solution) -> str | None:
     """In words: that neighbouring residuals are alike, or that the model follows most of the data's wiggles."""
     assert problem.positions is not None
@@ -58,11 +65,12 @@ def sign_of_correlation(problem: LinearProblem, solution: Solution) -> str | Non
         return None  # a few spikes have forced too smooth a model, which is another fault
     limit = np.percentile(np.abs(residual), 95)
     residual = np.clip(residual, -limit, limit)
-    neighbour = KDTree(problem.positions).query(problem.positions, k=2)[1][:, 1]
+    gaps, neighbour = (each[:, 1] for each in KDTree(problem.positions).query(problem.positions, k=2))
+    alike = _ALIKE_ON_A_GRID if _is_a_grid(problem.positions, gaps) else _ALIKE
     likeness = float(residual @ residual[neighbour] / (residual @ residual or 1))
     spent = (solution.degrees_of_freedom or 0) / residual.size
     # Bounds that keep the model from fitting leave patches in the residual too, whatever the errors.
-    if problem.bounds is None and likeness > max(_ALIKE, 3 / np.sqrt(residual.size)):
+    if problem.bounds is None and likeness > max(alike, 3 / np.sqrt(residual.size)):
         return f"neighbouring residuals are alike (correlation {likeness:.2f})"
     is_too_quiet = spent > _OVERSPENT / 2 and solution.noise < _QUIETEST * problem.data.std()
     return (

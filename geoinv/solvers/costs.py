@@ -14,7 +14,7 @@ def lanczos_vectors(n_data: int) -> int:
 
 def appraisal_samples(cells: float) -> int:
     """The draws from the prior that an appraisal inverts. Many cells average over each other."""
-    return int(min(max(1e6 / cells, 2), 8))
+    return int(min(max(1.7e5 / cells, 2), 8))
 
 
 def exact(n_data: int, shape: tuple[int, ...]) -> tuple[float, float]:

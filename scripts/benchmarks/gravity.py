@@ -37,16 +37,18 @@ def inversion() -> Iterator[str]:
     ours = {
         "build": lambda: operator.matrix(stations, mesh).shape,
         "whole": lambda: geoinv.invert(survey, mesh=mesh),
+        "bare": lambda: geoinv.invert(survey, mesh=mesh, appraise=False),
     }
-    before, results = best_times(ours, rounds=2)
+    before, results = best_times(ours, rounds=3)
     peer = quietly(lambda: job.main("sensitivity", []))
-    after, _ = best_times(ours, rounds=1)
+    after, _ = best_times(ours, rounds=3)
 
-    build, whole = (min(before[name], after[name]) for name in ours)
+    build, whole, bare = (min(before[name], after[name]) for name in ours)
     yield row("Gravity matrix", build, "SimPEG", peer["build"]["wall"])
     likeness = np.corrcoef(results["whole"].model.values.ravel(), true.ravel())[0, 1], peer["tuned"]["corr"]
     theirs = peer["build"]["wall"] + peer["tuned"]["wall"]
     yield row("Gravity inversion, operator included", whole, "SimPEG", theirs, likeness)
+    yield row("The same with `--no-appraise`", bare, "SimPEG", theirs)
 
 
 def forward() -> Iterator[str]:

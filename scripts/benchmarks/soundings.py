@@ -30,10 +30,13 @@ def mt() -> Iterator[str]:
     simpeg = quietly(lambda: job.run_simpeg(data, std))
     batch, _ = best_of(lambda: [magnetotelluric(frequency, model, job.THK) for _ in range(30)], 5)
     yield row("MT forward and Jacobian", batch / 30, "SimPEG", simpeg["forward_jac"]["wall"])
-    pygimli = quietly(lambda: job.run_pygimli(data, std))["inversion"]
-    whole, result = best_of(lambda: geoinv.invert(survey, layers=60))
+    whole, walls = np.inf, []
+    for _ in range(3):  # in turns, since both are over within a busy spell
+        walls.append((pygimli := quietly(lambda: job.run_pygimli(data, std))["inversion"])["wall"])
+        seconds, result = best_of(lambda: geoinv.invert(survey, layers=60))
+        whole = min(whole, seconds)
     correlation = np.corrcoef(np.log(sample_layers(result.model, job.TOP + 1)[0]), np.log(job.TRUE))[0, 1]
-    yield row("MT inversion", whole, "pyGIMLi", pygimli["wall"], (correlation, pygimli["corr_log"]))
+    yield row("MT inversion", whole, "pyGIMLi", min(walls), (correlation, pygimli["corr_log"]))
 
 
 def fdem() -> Iterator[str]:
