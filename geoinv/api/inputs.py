@@ -20,6 +20,7 @@ from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about
 from geoinv.readers import models, volumes
 from geoinv.readers.kinds import import_command
+from geoinv.readers.points import read_known_depths, read_topography
 
 WATER = 0.15  # 1/cm, for the 140 keV photons of technetium
 
@@ -79,7 +80,7 @@ def as_reference(source: float | ModelLike, kind: str, mesh: Mesh | None) -> flo
 def as_topography(source: PathLike | ArrayLike, crs: str | None) -> Floats:
     """Points on the ground, as an (n, 3) array."""
     if isinstance(source, str | os.PathLike):
-        return models.read_topography(Path(source), crs)
+        return read_topography(Path(source), crs)
     points = np.asarray(source, dtype=float)
     if points.ndim != 2 or points.shape[1] != 3 or len(points) < 3 or not np.isfinite(points).all():
         raise InputError("The topography must be an (n, 3) array of finite easting, northing and upward.")
@@ -89,7 +90,7 @@ def as_topography(source: PathLike | ArrayLike, crs: str | None) -> Floats:
 def as_known_depths(source: PathLike | ArrayLike, crs: str | None) -> Floats:
     """Easting, northing and depth, as an (n, 3) array."""
     if isinstance(source, str | os.PathLike):
-        return models.read_known_depths(Path(source), crs)
+        return read_known_depths(Path(source), crs)
     points = np.asarray(source, dtype=float)
     if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
         raise InputError("The known depths must be an (n, 3) array of finite easting, northing and depth.")

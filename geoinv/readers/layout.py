@@ -104,7 +104,7 @@ def _keep_if_separated(remark: re.Match[str]) -> str:
 
 def _split(line: str, separator: str | None) -> list[str]:
     if separator is None:
-        fields = re.findall(r'"([^"]*)"|(\S+)', line) if '"' in line else [("", word) for word in line.split()]
+        fields = re.findall(r'"([^"]*)"(?!\S)|(\S+)', line) if '"' in line else [("", word) for word in line.split()]
         return [quoted.strip() or word for quoted, word in fields]
     try:
         parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -113,12 +113,17 @@ def _split(line: str, separator: str | None) -> list[str]:
     return [part.strip().strip("'") if part.count("'") == 2 else part.strip() for part in parts]
 
 
+def _is_one_number(field: str) -> bool:
+    """Not several, as in '1.5,2.5', that would pass for one with marks between its thousands."""
+    return is_number_like(field) and all(len(group) == 3 for group in re.split("[.,]", field)[1:-1])
+
+
 def _separator(lines: Sequence[str]) -> str | None:
     """The separator that turns most of the text into numbers; None stands for runs of blanks."""
 
     def score(separator: str | None) -> int:
         rows = (_split(line, separator) for line in lines)
-        return sum(len(field) for row in rows if len(row) > 1 for field in row if is_number_like(field))
+        return sum(len(field) for row in rows if len(row) > 1 for field in row if _is_one_number(field))
 
     def is_ragged(separator: str | None) -> bool:
         rows = (_split(line, separator) for line in lines)

@@ -1,4 +1,4 @@
-"""Models and topography from the files that users have."""
+"""Meshes and models from the files that users have."""
 
 import re
 from itertools import accumulate
@@ -15,9 +15,9 @@ from geoinv.data.netcdf import is_netcdf
 from geoinv.data.result import load, model_of
 from geoinv.data.schema import MODEL_UNITS
 from geoinv.messages import InputError, about
-from geoinv.readers import grids, ubc
+from geoinv.readers import ubc
 from geoinv.readers.options import ReadOptions
-from geoinv.readers.positions import POSITION_ROLES, grid_positions, horizontal_positions
+from geoinv.readers.positions import POSITION_ROLES
 from geoinv.readers.table import Role, Table
 from geoinv.readers.text import read_text, to_number
 from geoinv.readers.workbook import is_zip
@@ -122,49 +122,3 @@ def _edges_around(centres: Floats, path: Path) -> Floats:
         if widths.min() > 0:
             return np.append(centres - widths / 2, centres[-1] + widths[-1] / 2)
     raise InputError(f"{path}: the cell sizes cannot be told from these centres. Give the mesh with --mesh FILE.")
-
-
-def read_topography(path: Path, crs: str | None) -> Floats:
-    """Points on the ground as an (n, 3) array, from a table, a grid or a UBC-GIF topography file."""
-    if grids.recognises(path):
-        grid = grids.read(path)
-        if grid.is_geographic and crs is None:
-            raise InputError(f"{path}: this is in degrees, and the survey names no CRS. Import the survey with --crs.")
-        places, _ = grid_positions(grid.x, grid.y, grid.is_geographic, crs)
-        return np.column_stack([places["easting"], places["northing"], grid.values])
-    table = Table(path, POSITION_ROLES, ReadOptions(crs=crs))
-    if not table.header:
-        ubc.check_count(table)
-        if len(table.numeric_columns) == 3:
-            table.assume_order(list(AXES.values()))
-    if any(table.find(role) is None for role in ("upward", "longitude")) and any(
-        table.find(role) is None for role in AXES.values()
-    ):
-        raise InputError(
-            f"{path}: topography needs the columns easting, northing and upward, in metres: "
-            "named in a header, or alone and in that order."
-        )
-    horizontal, system = horizontal_positions(table)
-    if system != crs:
-        raise InputError(f"{path}: this is in degrees, and the survey names no CRS. Import the survey with --crs.")
-    columns = {
-        "easting": horizontal["easting"],
-        "northing": horizontal["northing"],
-        "upward": table.values("upward"),
-    }
-    return np.column_stack(list(columns.values()))[table.complete_rows(columns)]
-
-
-def read_known_depths(path: Path, crs: str | None) -> Floats:
-    """Easting, northing and depth, from a table. Without a northing, the points lie on a profile's axis."""
-    roles = POSITION_ROLES | {"depth": Role("length", ()), "distance": Role("length", ())}
-    table = Table(path, roles, ReadOptions(crs=crs))
-    if table.find("distance") is not None:
-        columns = {"easting": table.values("distance"), "northing": np.zeros(len(table.rows))}
-    else:
-        horizontal, system = horizontal_positions(table)
-        if system != crs:
-            raise InputError(f"{path}: this is in degrees, and the survey names no CRS. Import the survey with --crs.")
-        columns = {axis: horizontal[axis] for axis in ("easting", "northing")}
-    columns["depth"] = table.values("depth")
-    return np.column_stack(list(columns.values()))[table.complete_rows(columns)]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import geoinv
-from geoinv.readers import models
+from geoinv.readers import models, points
 
 SAMPLES = Path(__file__).parent / "samples"
 SURVEYS = {
@@ -21,8 +21,8 @@ SURVEYS = {
 OTHERS = {
     "ubc.msh": models.read_mesh,
     **dict.fromkeys(("ubc.den", "cells.csv", "layers.csv"), models.read_model),
-    "topography.csv": lambda path: models.read_topography(path, None),
-    "depths.csv": lambda path: models.read_known_depths(path, None),
+    "topography.csv": lambda path: points.read_topography(path, None),
+    "depths.csv": lambda path: points.read_known_depths(path, None),
     "holes.csv": lambda path: geoinv.read(SAMPLES / "along.csv", "crosshole", holes=path),
     "scan.i33": lambda path: geoinv.read(path.with_suffix(".h33"), "spect"),
 }

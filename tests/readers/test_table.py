@@ -43,6 +43,8 @@ SPELLINGS = {
     "a row of units": "x,y,z,gz\nm,m,m,mGal\n" + BODY,
     "tabs that line columns up": CLEAN.replace(",", "\t").replace("1100\t", "1100\t\t"),
     "no header": BODY,
+    "quoted names, as R writes them": '"name",' + CLEAN.replace("\n1", '\n"a",1'),
+    "names that end in a number": "name," + CLEAN.replace("\n1", "\nLine 104,1"),
     "full-width marks": CLEAN.replace("gravity", "gravity\uff08mGal\uff09").replace("11,", "\uff11\uff11,"),
     "a line break in a quoted remark": "note," + CLEAN.replace("\n1", '\n"a ""b""\nc 1,2",1'),
     "a row of units with dashes": "x,y,z,gz (mGal)\n-,-,m,mGal\n" + BODY,

@@ -47,7 +47,7 @@ def _companion(path: Path, suffix: str) -> Path:
 def read_traces(path: Path) -> Floats:
     """The samples, in counts, as (trace, sample)."""
     header, data = _companion(path, ".rad"), _companion(path, ".rd3")
-    found = re.search(r"(?im)^\s*SAMPLES\s*:\s*([0-9]{1,7})\s*$", read_text(header))
+    found = re.search(r"(?im)^[ \t]*SAMPLES\s*:\s*([0-9]{1,7})\s*$", read_text(header))
     if not found or int(found[1]) < 32:
         raise InputError(f"{header}: found no SAMPLES line with 32 or more samples.")
     content, samples = read_bytes(data), int(found[1])

@@ -16,7 +16,7 @@ from geoinv.readers.text import numbers_in
 
 def recognises(text: str) -> bool:
     """Whether a comment names the columns s and g."""
-    return re.search(r"(?im)^\s*#(?=.*(?<![\w/])s\b)(?=.*\bg\b)[\w\s/]*$", text) is not None
+    return re.search(r"(?im)^[ \t]*#(?=.*(?<![\w/])s\b)(?=.*\bg\b)[\w\s/]*$", text) is not None
 
 
 def read(path: Path, text: str, options: ReadOptions) -> dict[str, Floats]:

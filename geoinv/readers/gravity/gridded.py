@@ -17,12 +17,12 @@ Stations = tuple[dict[str, Floats], str | None]
 
 def is_icgem(text: str) -> bool:
     """Whether the text has ICGEM's header."""
-    return re.search(r"(?im)^\s*end_of_head", text[:20_000]) is not None
+    return re.search(r"(?im)^[ \t]*end_of_head", text[:20_000]) is not None
 
 
 def read_icgem(path: Path, text: str, options: ReadOptions) -> Stations:
     """Longitude, latitude, perhaps a height, and a gravity functional in mGal."""
-    head, body = re.split(r"(?im)^\s*end_of_head.*$", text, maxsplit=1)
+    head, body = re.split(r"(?im)^[ \t]*end_of_head.*$", text, maxsplit=1)
     facts = {words[0]: words[1] for line in head.lower().split("\n") if len(words := line.split()) > 1}
     if facts.get("unit", "mgal").lower() != "mgal":
         raise InputError(f"{path}: holds {facts.get('functional')} in {facts['unit']}, and not gravity in mGal.")

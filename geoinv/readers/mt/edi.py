@@ -75,7 +75,7 @@ class _Block:
 
 def recognises(text: str) -> bool:
     """Whether the text is an EDI file."""
-    return re.search(r"(?im)^\s*>\s*(HEAD|=MTSECT|=SPECTRASECT|=DEFINEMEAS)\b", text) is not None
+    return re.search(r"(?im)^[ \t]*>\s*(HEAD|=MTSECT|=SPECTRASECT|=DEFINEMEAS)\b", text) is not None
 
 
 def read(text: str, default_name: str) -> list[Station]:

@@ -18,12 +18,12 @@ _WIDTH = 7  # of a resistivity row: period, rho, phase, and the upper and lower 
 
 def recognises(text: str) -> bool:
     """Whether the text has a block's name alone on a line, with a count under it."""
-    return re.search(r"(?im)^\s*[ZR](XY|YX|TE|TM)\b[^\n,;]*\n\s*[0-9]+\s*$", text) is not None
+    return re.search(r"(?im)^[ \t]*[ZR](XY|YX|TE|TM)\b[^\n,;]*\n\s*[0-9]+\s*$", text) is not None
 
 
 def read(text: str, default_name: str) -> list[Station]:
     """The one station of the file. Impedances are preferred to resistivities."""
-    facts = {key.upper(): to_number(value) for key, value in re.findall(r"(?m)^\s*>\s*(\w+)\s*=[ \t]*(\S*)", text)}
+    facts = {key.upper(): to_number(value) for key, value in re.findall(r"(?m)^[ \t]*>\s*(\w+)\s*=[ \t]*(\S*)", text)}
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()[:1] not in "#>"]
     blocks: dict[str, dict[int, Floats]] = {"Z": {}, "R": {}}
     label = ""
