@@ -4,7 +4,6 @@ A run repeats exactly, so to resume is to run again. Each costly stage finds, un
 the state that it last offered, and goes on from there.
 """
 
-import os
 import time
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from geoinv.files import replacing
 from geoinv.messages import InputError, warn
 
 SECONDS_BETWEEN = 20.0
@@ -43,18 +43,13 @@ class _Journal:
             self.states.setdefault(stage, {})[name] = values
 
     def save(self) -> None:
-        started, partial = time.monotonic(), self.path.with_name(f".{self.path.name}.partial")
+        started = time.monotonic()
         arrays = {f"{stage}.{name}": each for stage, state in self.states.items() for name, each in state.items()}
         try:
-            with partial.open("wb") as stream:
+            with replacing(self.path) as temporary, temporary.open("wb") as stream:
                 np.savez(stream, fingerprint=self.fingerprint, **arrays)
-                stream.flush()
-                os.fsync(stream.fileno())
-            partial.replace(self.path)
-        except OSError as error:
-            warn(f"The checkpoint {self.path} could not be written: {error.strerror}. The run goes on without.")
-        finally:
-            partial.unlink(missing_ok=True)
+        except InputError as error:
+            warn(f"The checkpoint could not be written, and the run goes on without. {error}")
         self.due = time.monotonic() + SECONDS_BETWEEN * max(1, time.monotonic() - started)
 
 

@@ -12,9 +12,9 @@ from geoinv.api import inputs, requests
 from geoinv.api.inversion import invert
 from geoinv.api.run import Run
 from geoinv.data import truth
-from geoinv.data.files import PathLike
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
+from geoinv.files import PathLike
 from geoinv.messages import InputError, Progress, hold_warnings, labelled_warnings, silent, warn
 from geoinv.resources import limited
 from geoinv.solvers.methods import METHODS

@@ -11,12 +11,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.arrays import Floats
-from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
 from geoinv.data.netcdf import is_foreign
 from geoinv.data.result import Result, load, survey_of
 from geoinv.data.schema import MODELS
 from geoinv.data.survey import Survey
+from geoinv.files import PathLike
 from geoinv.messages import InputError, about
 from geoinv.readers import models, volumes
 from geoinv.readers.kinds import import_command

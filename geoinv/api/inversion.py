@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from geoinv import checkpoints, cluster
 from geoinv.api import inputs
 from geoinv.api.run import Run
-from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import HISTOGRAM_EDGES, Result
 from geoinv.data.survey import Survey
+from geoinv.files import PathLike
 from geoinv.messages import InputError, Progress, collect_warnings, silent
 from geoinv.physics.plan import variable
 from geoinv.resources import limited

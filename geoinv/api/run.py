@@ -125,9 +125,10 @@ def describe(
 
 
 def _warn_if_all_equal(survey: Survey) -> None:
-    data = survey.observed.values[np.isfinite(survey.observed.values)]
+    observed = survey.observed
+    data = observed.values[np.isfinite(observed.values)]
     if data.size > 1 and (data == data[0]).all():
-        warn(f"All the data equal {data[0]:g} {survey.observed.units}. Check which column was imported.")
+        warn(f"All the data equal {data[0]:g} {observed.units}. Check which column was imported.")
 
 
 def _overridden(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:

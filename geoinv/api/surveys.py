@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from geoinv import physics, readers
 from geoinv.api.inputs import ModelLike, as_mesh, as_model, as_survey, as_topography
-from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
+from geoinv.files import PathLike
 from geoinv.messages import InputError, Progress, collect_warnings, listed, silent
 from geoinv.readers import models
 from geoinv.readers.options import ReadOptions

@@ -8,7 +8,7 @@ import click
 import geoinv
 from geoinv.cli.parameters import FILE, json_flag
 from geoinv.cli.terminal import print_json, print_lines, progress_bar
-from geoinv.data.files import check_output
+from geoinv.files import check_output
 from geoinv.messages import InputError, warn
 
 

@@ -9,7 +9,7 @@ import geoinv
 from geoinv.cli.parameters import FILE, json_flag
 from geoinv.cli.settings import files_among, inversion_settings
 from geoinv.cli.terminal import print_json, print_lines, progress_bar
-from geoinv.data.files import check_input, check_output
+from geoinv.files import check_input, check_output
 from geoinv.messages import InputError, Progress, warn
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import geoinv
 from geoinv.cli.parameters import FILE, json_flag
 from geoinv.cli.settings import files_among, inversion_settings
 from geoinv.cli.terminal import print_json, print_lines, print_table, progress_bar
-from geoinv.data.files import check_output, replacing
+from geoinv.files import check_output, replacing
 from geoinv.messages import InputError
 
 _COLUMNS = {

@@ -11,13 +11,13 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data import medical, netcdf
-from geoinv.data.files import PathLike, replacing
 from geoinv.data.grids import column_grid, model_grid, station_points, station_positions, surface_points
 from geoinv.data.layers import layer_edges
 from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result, model_of
 from geoinv.data.survey import Survey
 from geoinv.data.tables import cell_variables, data_table, model_table
+from geoinv.files import PathLike, replacing
 from geoinv.messages import InputError, check_choice, warn
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from geoinv.data.files import replacing
 from geoinv.data.mesh import Mesh
+from geoinv.files import replacing
 from geoinv.messages import InputError
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import netCDF4
 import xarray as xr
 
-from geoinv.data.files import PathLike, check_input, check_output, replacing
 from geoinv.data.limits import check_shape
+from geoinv.files import PathLike, check_input, check_output, replacing
 from geoinv.messages import InputError
 
 FORMAT = 1

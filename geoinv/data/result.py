@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from geoinv.data import netcdf
-from geoinv.data.files import PathLike
 from geoinv.data.mesh import Mesh
 from geoinv.data.stored import Stored, header
 from geoinv.data.survey import Survey
+from geoinv.files import PathLike
 from geoinv.messages import InputError, about
 
 _REQUIRED = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from geoinv.data import netcdf
-from geoinv.data.files import PathLike
+from geoinv.files import PathLike
 from geoinv.version import __version__
 
 if TYPE_CHECKING:

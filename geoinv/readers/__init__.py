@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from geoinv.data.files import check_input
 from geoinv.data.netcdf import is_foreign
 from geoinv.data.schema import SCHEMAS
 from geoinv.data.survey import Survey
+from geoinv.files import check_input
 from geoinv.messages import InputError, check_choice
 from geoinv.readers.options import ReadOptions
 

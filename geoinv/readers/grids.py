@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.data.files import check_input
 from geoinv.data.netcdf import is_netcdf, read_any
+from geoinv.files import check_input
 from geoinv.messages import InputError, counted, listed, warn
 from geoinv.readers.text import numbers_in, read_bytes, read_text
 

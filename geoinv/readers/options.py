@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from geoinv.data.files import PathLike
+from geoinv.files import PathLike
 
 
 @dataclass(frozen=True)

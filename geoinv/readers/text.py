@@ -5,8 +5,8 @@ import math
 import re
 from pathlib import Path
 
-from geoinv.data.files import check_input
 from geoinv.data.limits import MAX_BYTES
+from geoinv.files import check_input
 from geoinv.messages import InputError, warn
 
 _BYTE_ORDER_MARKS = (

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.files import check_input
 from geoinv.data.limits import check_shape
 from geoinv.data.mesh import Mesh
+from geoinv.files import check_input
 from geoinv.messages import InputError
 from geoinv.readers import interfile
 

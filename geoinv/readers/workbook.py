@@ -6,8 +6,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from geoinv.data.files import check_input
 from geoinv.data.limits import MAX_BYTES, MAX_SHEET_CELLS
+from geoinv.files import check_input
 from geoinv.messages import InputError
 
 _FAULTS = (LookupError, OSError, ValueError, TypeError, SyntaxError, EOFError, RuntimeError, zipfile.BadZipFile)

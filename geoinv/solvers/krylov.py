@@ -133,6 +133,13 @@ def lsqr(process: GolubKahan) -> Iterator[Iterate]:
         yield Iterate(coordinates, residual, len(process.diagonal), gradient, None, unfitted, len(process.diagonal))
 
 
+def converge(process: GolubKahan, tolerance: float, most: float) -> None:
+    """Advance a fresh process until LSQR's relative gradient is below the tolerance, or for at `most` so many steps."""
+    for iterate in lsqr(process):
+        if iterate.gradient < tolerance or iterate.freedom >= most:
+            return
+
+
 def cgls(operator: Operator, data: Floats) -> Iterator[Iterate]:
     """The iterates of conjugate gradients on the normal equations (Hestenes and Stiefel, 1952)."""
     count(solves=1)

@@ -1,4 +1,4 @@
-"""The table of methods, and the one way to run any of them."""
+"""The table of methods."""
 
 from collections.abc import Callable
 from functools import partial

@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from geoinv.data.files import PathLike, replacing
+from geoinv.files import PathLike, replacing
 
 
 def write(template: str, path: PathLike, **values: Any) -> Path:

@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from geoinv import views
-from geoinv.data.files import PathLike
 from geoinv.data.result import Result
+from geoinv.files import PathLike
 from geoinv.messages import InputError, Progress, silent
 from geoinv.views import pages, sentences
 from geoinv.views.appraisal import APPRAISAL, RESIDUALS

@@ -164,6 +164,12 @@ class Descent:
         point = self.point
         self.steps.append({"misfit": point.misfit, "model_norm": point.norm, "error": self.error(point), **facts})
 
+    def first_singular_value(self) -> float:
+        """The largest, from which a search for a weight starts. It halts if there is none."""
+        if not (largest := self.linearize().largest_value):
+            raise Halt("the Jacobian is zero at the starting model")
+        return largest
+
     def refuse_null_space(self) -> None:
         """For methods that measure a step by the penalty."""
         if self.base.regularization.null_space.size:

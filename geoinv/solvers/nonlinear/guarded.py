@@ -8,7 +8,7 @@ import numpy as np
 from geoinv.messages import hold_warnings, warn
 from geoinv.solvers.bounds import LinearSolver
 from geoinv.solvers.nonlinear import steps
-from geoinv.solvers.nonlinear.descent import Descent, Halt, Outcome
+from geoinv.solvers.nonlinear.descent import Descent, Outcome
 from geoinv.solvers.problem import Request
 from geoinv.solvers.spectrum import guarded_gcv
 
@@ -52,9 +52,7 @@ def newton(descent: Descent, request: Request, solver: LinearSolver) -> Outcome:
 
 def cooling(descent: Descent, request: Request) -> Outcome:
     """Divide the weight by 3 from stage to stage, and keep the settled model with the best guarded GCV score."""
-    if not (largest := descent.linearize().largest_value):
-        raise Halt("the Jacobian is zero at the starting model")
-    beta, failures, scores = largest**2, 0, []
+    beta, failures, scores = descent.first_singular_value() ** 2, 0, []
     best = (math.inf, descent.point, beta, 0.0)
     for _ in range(_MOST_STAGES):
         steps.minimize(descent, steps.damped, beta, 1e-2)

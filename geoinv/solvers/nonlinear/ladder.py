@@ -88,8 +88,7 @@ def _climb(
     As published, each run starts afresh. Otherwise it goes on from the last, and passes over a few rungs
     that the linearization says cannot meet the discrepancy.
     """
-    if not descent.linearize().largest_value:
-        raise Halt("the Jacobian is zero at the starting model")
+    descent.first_singular_value()
     target = descent.target * (request.tau or (1.6 if request.is_published else 1.1)) ** 2
     runs: list[tuple[Point, Outcome]] = []
     skipped = 0

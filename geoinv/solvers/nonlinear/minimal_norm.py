@@ -68,9 +68,7 @@ def krylov_parts(descent: Descent, request: Request) -> Decomposition:
     process = krylov.GolubKahan(
         form, form.weighted.project(descent.point.residual), tolerance=_TOLERANCE * request.is_published
     )
-    for iterate in krylov.lsqr(process):
-        if iterate.gradient < _TOLERANCE or iterate.freedom >= (request.vectors or math.inf):
-            break
+    krylov.converge(process, _TOLERANCE, request.vectors or math.inf)
     if not process.diagonal:
         return Decomposition(np.empty(0), np.empty((form.data.size, 0)), np.empty((form.size, 0)), np.arange(0))
     return process.decomposition()

@@ -113,9 +113,7 @@ def _by_hybrid(form: StandardForm, point: Point, beta: float) -> StepWithin:
     """Equation 7.30 within a Krylov space, which then serves every radius."""
     operator, right_side = _stacked(form, point, beta)
     process = krylov.GolubKahan(operator, right_side)
-    for iterate in krylov.lsqr(process):
-        if iterate.gradient < _SOLVED or iterate.freedom >= _MOST_KRYLOV_STEPS:
-            break
+    krylov.converge(process, _SOLVED, _MOST_KRYLOV_STEPS)
     if not process.diagonal:
         return lambda radius: np.zeros(form.size)
     parts = process.decomposition()

@@ -122,9 +122,7 @@ def _first_weight(descent: Descent) -> float:
     """Twice the largest singular value, squared. It halts where there is nothing to search for."""
     if descent.point.misfit <= descent.target and not descent.point.norm:
         raise Halt(NO_SIGNAL, converged=True)
-    if not (largest := descent.linearize().largest_value):
-        raise Halt("the Jacobian is zero at the starting model")
-    return (2 * largest) ** 2
+    return (2 * descent.first_singular_value()) ** 2
 
 
 def _excess(descent: Descent) -> float:

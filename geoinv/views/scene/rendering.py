@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geoinv.data.files import replacing
 from geoinv.data.stored import Stored
+from geoinv.files import replacing
 from geoinv.messages import InputError, warn
 from geoinv.views.scene.model import Scene
 

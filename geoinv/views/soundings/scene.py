@@ -25,9 +25,10 @@ def subject(stored: Survey | Result, is_shared: bool = False) -> Subject:
     """Alone, FDEM stations hang from level ground, because GPS heights are rougher than their layers are thick."""
     plan, model = layout.plan_positions(stored), model_of(stored)
     title = "Layers under the stations" if isinstance(stored, Result) else "Stations, and any true model"
+    depth = 1.0
     if model is not None:
-        model = _worth_drawing(stored, model, 0.0 if plan is None else float(np.ptp(plan, axis=0).max()))
-    depth = 1.0 if model is None else layer_edges(model_of(stored)["top"].values)[model.shape[1]]  # type: ignore[index]
+        model, edges = _worth_drawing(stored, model, 0.0 if plan is None else float(np.ptp(plan, axis=0).max()))
+        depth = edges[-1]
     if plan is None:
         plan, title = (
             np.outer(np.arange(stored.dataset.sizes["station"]) * depth / 4, [1, 0]),
@@ -43,7 +44,6 @@ def subject(stored: Survey | Result, is_shared: bool = False) -> Subject:
     found.axes = ("Easting", "Northing", "Elevation" if has_heights or is_shared else "Depth")
     if model is not None:
         line, shown = layout.as_line(stored), style.for_display(model)
-        edges = layer_edges(model_of(stored)["top"].values)[: model.shape[1] + 1]  # type: ignore[index]
         if line is not None and len(stations) > 2 and np.ptp(plan, axis=0).any():
             found.cells, rows = _curtain(stations, np.argsort(line.along, kind="stable"), edges)
         else:
@@ -57,13 +57,13 @@ def subject(stored: Survey | Result, is_shared: bool = False) -> Subject:
     return found
 
 
-def _worth_drawing(stored: Survey | Result, model: xr.DataArray, span: float) -> xr.DataArray:
-    """A sounding may reach far deeper than the line is long, which would leave only its base in view."""
+def _worth_drawing(stored: Survey | Result, model: xr.DataArray, span: float) -> tuple[xr.DataArray, Floats]:
+    """The upper layers and their edges. A sounding far deeper than the line is long would show only its base."""
     deepest = np.flatnonzero(style.constrained(stored, model).mean("station") >= 0.3).max(initial=0) + 1
     edges = layer_edges(model["top"].values)
     if span > 2 * edges[2]:
         deepest = min(deepest, np.searchsorted(edges, span / 2) - 1)
-    return model.isel(depth=slice(deepest + 1))
+    return model.isel(depth=slice(deepest + 1)), edges[: deepest + 2]
 
 
 def _stations(stored: Survey | Result, positions: Floats, has_model: bool) -> Item:
