@@ -10,7 +10,7 @@ import numpy as np
 from geoinv.arrays import Floats
 from geoinv.data.limits import check_shape
 from geoinv.messages import InputError, warn
-from geoinv.readers.text import decode, read_bytes, to_number
+from geoinv.readers.text import decode, numbers_in, read_bytes
 
 _NUMBER_FORMATS = {"unsignedinteger": "u", "signedinteger": "i", "float": "f", "shortfloat": "f", "longfloat": "f"}
 _BLOCK = 2048
@@ -45,10 +45,10 @@ class Header:
 
     def numbers(self, key: str) -> list[float]:
         """Every number under a key, whether repeated or listed in braces."""
-        words = [word for text in self.texts(key) for word in re.findall(r"[^\s,{}]+" if "{" in text else r"\S+", text)]
-        words = [word.rstrip(",") for word in words]
-        numbers = [number for word in words if (number := to_number(word)) is not None]
-        if len(numbers) != len(words):
+        texts = (re.sub("[{},]", " ", text) if "{" in text else text for text in self.texts(key))
+        found = [number for text in texts for number in numbers_in(text)]
+        numbers = [number for number in found if number is not None and not math.isnan(number)]
+        if len(numbers) != len(found):
             raise InputError(f"{self.path}: '{key}' must be a number, not '{self.texts(key)[0][:40]}'.")
         return numbers
 

@@ -5,6 +5,7 @@ from pydicom.dataset import Dataset, FileMetaDataset
 
 import geoinv
 from geoinv import InputError
+from geoinv.readers.interfile import Header
 
 # Three unequal spots: to the left, back and head in mm, and strength. No mirror or turn maps them onto themselves.
 SPOTS = ((42, -18, 10, 3.0), (-22, -38, -6, 2.0), (-10, 30, 2, 1.0))
@@ -137,3 +138,10 @@ def test_a_sinogram_matrix_with_bin_numbers_and_angles(tmp_path):
     survey = geoinv.read(tmp_path / "scan.csv", "spect", pixel_size=4)
     np.testing.assert_array_equal(survey.observed[:, 0], counts)
     np.testing.assert_array_equal(survey["angle"], 15 * np.arange(12))
+
+
+@pytest.mark.parametrize(
+    ("text", "numbers"), [("{150,151}", [150, 151]), ("150,151,152", [150, 151, 152]), ("4,5", [4.5])]
+)
+def test_commas_in_an_interfile_header(write, text, numbers):
+    assert Header(write(f"!INTERFILE :=\nradii := {text}\n")).numbers("radii") == numbers
