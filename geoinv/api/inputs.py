@@ -12,14 +12,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv import kinds
-from geoinv.arrays import Floats
+from geoinv.arrays import Floats, Mask
 from geoinv.data.mesh import Mesh
 from geoinv.data.netcdf import is_foreign
-from geoinv.data.result import Result, load, survey_of
+from geoinv.data.result import Result, load, model_of, survey_of
 from geoinv.data.survey import Survey
 from geoinv.files import PathLike
 from geoinv.messages import InputError, about
-from geoinv.readers import models, volumes
+from geoinv.readers import known_section, models, station_lists, volumes
 from geoinv.readers.kinds import import_command
 from geoinv.readers.points import read_known_depths, read_topography
 from geoinv.settings import SETTINGS, Type
@@ -121,6 +121,51 @@ def as_attenuation(source: float | PathLike | ArrayLike) -> float | xr.DataArray
     return xr.DataArray(values) if values.ndim else float(values)
 
 
+def as_mask(source: PathLike | ArrayLike, survey: Survey) -> Mask:
+    """The MT data to leave out, as (station, frequency)."""
+    if isinstance(source, str | os.PathLike):
+        return station_lists.read_mask(Path(source), survey)
+    values = np.asarray(source)
+    mask = np.zeros(survey.observed.shape[:2], dtype=bool)
+    if values.dtype == bool and values.shape == mask.shape:
+        return values
+    if values.ndim != 1 or (values.size and values.dtype.kind not in "UO"):
+        raise InputError(f"--mask takes a file, a list of stations' names, or booleans of the shape {mask.shape}.")
+    with about("--mask"):
+        for name in values:
+            mask[station_lists.stations_named(str(name), survey)] = True
+    return mask
+
+
+def as_static_shifts(source: Any, survey: Survey) -> Floats:
+    """The factors on the xy and yx apparent resistivities, as (station, 2), with NaN where they are not known."""
+    if isinstance(source, str | os.PathLike):
+        return station_lists.read_static_shifts(Path(source), survey)
+    demand = "--static-shifts takes a file; or positive factors, one or two to a station, in a dict or an array."
+    try:
+        with about("--static-shifts"):
+            is_by_name = isinstance(source, Mapping)
+            given = station_lists.shifts_by_name(source, survey) if is_by_name else np.asarray(source, dtype=float)
+        shifts = np.broadcast_to(given.reshape(survey.n_stations, -1), (survey.n_stations, 2))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(demand) from None
+    if (shifts <= 0).any() or np.isinf(shifts).any():
+        raise InputError(demand)
+    return shifts.copy()
+
+
+def as_section(source: ModelLike, survey: Survey) -> xr.DataArray:
+    """The known conductivity under each station, in S/m."""
+    if isinstance(source, str | os.PathLike):
+        return known_section.read_section(Path(source), survey)
+    with about("--calibrate"):
+        if isinstance(source, Survey | Result):
+            return known_section.section_of(model_of(source), survey, source)
+        return known_section.section_of(source if isinstance(source, xr.DataArray) else None, survey)
+
+
 def loaded(settings: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
     """The settings, with each that may be a file or an array turned into the object that a plan takes."""
     objects = dict(settings)
@@ -129,6 +174,9 @@ def loaded(settings: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
         Type.GROUND_POINTS: lambda source: as_topography(source, survey.crs),
         Type.DEPTH_POINTS: lambda source: as_known_depths(source, survey.crs),
         Type.MAP: as_attenuation,
+        Type.MASK: lambda source: as_mask(source, survey),
+        Type.SHIFTS: lambda source: as_static_shifts(source, survey),
+        Type.SECTION: lambda source: as_section(source, survey),
         Type.MODEL: lambda source: as_reference(source, survey.kind, objects.get("mesh")),  # so it comes after the mesh
     }
     for kind, load_one in loaders.items():

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,8 +60,13 @@ def invert(
     mode: str | None = None,
     periods: tuple[float, float] | None = None,
     rotate: float | None = None,
+    mask: PathLike | ArrayLike | None = None,
+    static_shifts: PathLike | Mapping[str, float | tuple[float, float]] | ArrayLike | None = None,
     response: str | None = None,
     in_phase: bool | None = None,
+    error_model: str | None = None,
+    calibrate: inputs.ModelLike | None = None,
+    drop_coils: str | Sequence[str] | None = None,
     spreading: float | None = None,
     pattern: str | None = None,
     gains: str | None = None,

@@ -95,7 +95,7 @@ def _resolve(survey: Survey, choices: Choices) -> Run:
     request = dataclasses.replace(request, method_was_named=named is not None, checks_noise=True)
 
     plan.check(route)
-    if names_in(choices.get("effects", "auto")) and plan.candidates and not plan.candidates.are_imposed:
+    if names_in(choices.get("effects", "auto")) and not plan.imposes_effects:
         del choices["effects"]  # the plan has said why none of them applies
         return _resolve(survey, choices)
     _drop_idle_run_settings(choices, family, route, method, request)

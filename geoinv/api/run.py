@@ -114,6 +114,6 @@ class Run:
         for _, value in sorted(self.inputs.items()):
             arrays += value.edges if isinstance(value, Mesh) else [np.asarray(value)]
         for array in arrays:
-            if array.dtype.kind == "f":
+            if array.dtype.kind in "fb":
                 digest.update(array.tobytes())
         return digest.hexdigest()

@@ -24,6 +24,9 @@ _HOW_TYPED: dict[Type, dict[str, Any]] = {
     Type.DEPTH_POINTS: {"type": FILE, "metavar": "FILE"},
     Type.MODEL: {"type": NumberOrFile(), "metavar": "X|FILE"},
     Type.MAP: {"type": NumberOrFile(), "metavar": "X|FILE"},
+    Type.MASK: {"type": FILE, "metavar": "FILE"},
+    Type.SHIFTS: {"type": FILE, "metavar": "FILE"},
+    Type.SECTION: {"type": FILE, "metavar": "FILE"},
 }
 
 _config_option = click.option(

@@ -27,6 +27,11 @@ def from_resistivity(resistivity: Floats, phase: Floats, frequency: Floats) -> C
     return np.sqrt(2 * np.pi * frequency * MU0 * usable) * np.exp(1j * np.radians(phase))
 
 
+def root_near_45_degrees(square: Complexes) -> Complexes:
+    """The square root whose phase is nearer to the 45 degrees of a half-space."""
+    return np.sqrt(square * -1j) * np.exp(0.25j * np.pi)
+
+
 def rotated(z: Complexes, std: Floats, angle: Floats) -> tuple[Complexes, Floats]:
     """The tensor and its errors with the axes turned clockwise by `angle` degrees.
 

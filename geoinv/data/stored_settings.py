@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geoinv.data.layers import layered_model
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products, Result
 from geoinv.messages import warn
@@ -22,7 +23,12 @@ _POINT_TABLES = {
     Type.GROUND_POINTS: ("topography_point", "easting, northing and upward of the given topography"),
     Type.DEPTH_POINTS: ("known_point", "easting, northing and depth of the given points"),
 }
-_FROM_FILES = (Type.MESH, Type.MODEL, Type.MAP, *_POINT_TABLES)
+_STATION_TABLES = {
+    Type.MASK: ("frequency", "1", "the data that were to be left out"),
+    Type.SHIFTS: ("mode", "1", "known factors on the xy and yx apparent resistivities"),
+    Type.SECTION: ("known_layer", "S/m", "known conductivity, in layers whose tops in m are in the attribute `tops`"),
+}
+_FROM_FILES = (Type.MESH, Type.MODEL, Type.MAP, *_POINT_TABLES, *_STATION_TABLES)
 
 
 def recorded(values: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,6 +52,12 @@ def add_inputs(products: Products, inputs: Mapping[str, Any]) -> None:
             dimension, meaning = _POINT_TABLES[kind]
             labels = {"units": "m", "long_name": meaning}
             products.variables[name] = xr.Variable((dimension, "direction"), value, labels)
+        elif kind in _STATION_TABLES:
+            dimension, units, meaning = _STATION_TABLES[kind]
+            table = xr.Variable(("station", dimension), np.asarray(value), {"units": units, "long_name": meaning})
+            if kind is Type.SECTION:
+                table.attrs["tops"] = value["top"].values
+            products.variables[f"given_{name}"] = table
         elif kind is Type.MODEL and isinstance(value, xr.DataArray) and name not in products.variables:
             products.variables[name] = _on_the_cells_of(products.model, value, f"{name} model")
 
@@ -79,6 +91,11 @@ def _held(result: Result, name: str) -> Any:
     kind = SETTINGS[name].type
     if kind is Type.MESH:
         return result.mesh
+    if kind in _STATION_TABLES:
+        table = result[f"given_{name}"]
+        if kind is Type.SECTION:
+            return layered_model("conductivity", np.atleast_1d(table.attrs["tops"])[1:], table.values)
+        return table.values
     variable = f"{name}_map" if kind is Type.MAP else name
     if variable in result:
         return result[variable].rename(result.model.name) if kind is Type.MODEL else result[variable].values

@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.schema import FEWEST_FOR_A_LEVEL
 from geoinv.messages import counted, listed, warn
-from geoinv.solvers.screening.candidates import Effect, Findings, Levels
+from geoinv.solvers.screening.candidates import Findings, Levels
 from geoinv.solvers.solution import Solution
 
 _STILL_MISSED = 3  # standard deviations, under the final model, which may be sharper than that of the screening
+
+_Effect = TypeVar("_Effect")
 
 
 class Remark(NamedTuple):
@@ -22,14 +24,14 @@ class Remark(NamedTuple):
     sentence: str
 
 
-class Offer(NamedTuple):
+class Offer(NamedTuple, Generic[_Effect]):
     """The effects to screen for, and whether the user named them, which leaves GCV nothing to choose."""
 
-    effects: tuple[Effect, ...]
+    effects: tuple[_Effect, ...]
     are_imposed: bool
 
 
-def offered(wanted: str, effects: Mapping[str, Effect | str], described: str) -> Offer:
+def offered(wanted: str, effects: Mapping[str, _Effect | str], described: str) -> Offer[_Effect]:
     """Return the effects that the setting `effects` asks for, and warn of any that it names in vain.
 
     `effects` holds those that this kind of survey knows. For one that cannot be solved for here, it holds the words

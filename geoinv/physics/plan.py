@@ -103,6 +103,11 @@ class Plan(ABC):
         """
         return None
 
+    @property
+    def imposes_effects(self) -> bool:
+        """Whether any effect that the setting `effects` names can be solved for here."""
+        return self.candidates is not None and self.candidates.are_imposed
+
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The size of the job for a dry run, with at least `n_cells`."""

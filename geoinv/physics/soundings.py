@@ -14,14 +14,18 @@ from geoinv.data.survey import Survey
 from geoinv.forms import Form, Traits
 from geoinv.messages import InputError, counted, listed, warn
 from geoinv.physics import appraisal
+from geoinv.physics.findings import Remark
 from geoinv.physics.plan import Fits, Plan, Route, SurveyOptions, like, variable
 from geoinv.solvers.regularization.lateral_constraints import LateralConstraints
 from geoinv.solvers.solution import SoundingSolution
 
-NO_STATED_ERRORS = "to a survey that states no errors"
+PLAUSIBLE = (1e-2, 1e6)
+"""In ohm m. Only ore and metal conduct better, and only ice and dry salt worse."""
 
 _SMALLNESS = 1e-3  # beside a smoothness of 1: the reference takes over after some 30 unconstrained layers
 _DOI_THRESHOLD = 0.8  # of the cumulative sensitivity, in units of the noise (Christiansen and Auken, 2012)
+_MOST_SWING = 10  # decades, up and down in all; more is an oscillation, and no geology
+_WELL_BELOW = 0.9  # of an error floor; a fit to a target is within this of it
 
 # The lateral constraints are capped, so that neither thick layers nor stations that nearly coincide are locked to
 # their neighbours. Both caps are our own choices.
@@ -46,7 +50,8 @@ class SoundingOptions(SurveyOptions):
     bounds: tuple[float, float] | None = None
     lateral: bool = False
     anisotropy: float = 5.0
-    error_floor: float = 0.01
+    error_floor: float | None = None
+    effects: str = "auto"
 
     def unused(self, survey: Survey, form: Form) -> dict[str, str]:
         """Soundings that are not tied together have no sideways smoothness."""
@@ -153,6 +158,8 @@ class SoundingPlan(Plan):
     forms: tuple[Form, ...]
     why: str
     seconds_each: float
+    station_noise_unit: str
+    survey: Survey
     options: SoundingOptions
     _usable: Mask
     _weights: Floats
@@ -174,13 +181,60 @@ class SoundingPlan(Plan):
         if isinstance(reference, xr.DataArray):
             station_rows(reference, self._usable.size)
 
-    def _products(self, solution: SoundingSolution, name: str, noise_unit: str) -> Products:
-        """Return the model of the property `name`, how each station fared, and any reference model."""
-        found = _products(solution, self._usable, name, self._interfaces, noise_unit)
+    def _products(
+        self, solution: SoundingSolution, name: str, reach: Floats, fair_depth: Floats | None = None
+    ) -> Products:
+        """Return the model of the property `name`, how each station fared, and any reference model.
+
+        `reach` is the greatest depth that each usable station's fields can sense, in m. Below its `fair_depth`, unless
+        that is NaN, a layered model is not to be trusted.
+        """
+        usable = self._usable
+        model = layered_model(name, self._interfaces, spread(np.exp(solution.model), usable))
+        doi = _depth_of_investigation(solution.sensitivity, self._interfaces, reach)
+        status = spread(np.where(solution.each_converged, "ok", "not converged").astype(object), usable, "too few data")
+        noise_unit = self.station_noise_unit
+        variables = {
+            "doi": variable("station", spread(doi, usable), "m", "depth of investigation"),
+            "station_noise": variable(
+                "station", spread(solution.noises, usable), noise_unit, "noise of a typical datum"
+            ),
+            "station_beta": variable("station", spread(solution.betas, usable), "1", "regularization weight"),
+            "status": variable("station", status, "1", "ok, or what is wrong with the sounding"),
+        }
+        tops = model["top"].values
+        is_seen = (tops < doi[:, None]) | (tops == 0)  # the top layer always counts as seen
+        if fair_depth is not None:
+            is_seen &= ~(tops >= fair_depth[:, None])
+        variables |= appraisal.variables(
+            solution.appraisal,
+            model,
+            on_cells=lambda values: spread(values, usable),
+            to_model_units=None,
+            constrained=spread(is_seen, usable, False),
+        )
         if isinstance(self.options.reference, xr.DataArray):
-            values = _on_layers(self.options.reference, self._usable.size, self._interfaces)
-            found.variables["reference"] = like(found.model, values, "reference model")
-        return found
+            values = _on_layers(self.options.reference, usable.size, self._interfaces)
+            variables["reference"] = like(model, values, "reference model")
+        return Products(model, variables, {})
+
+    def _name_usable(self, chosen: Mask) -> str:
+        """As `name_stations`, for a choice among the usable stations."""
+        return name_stations(self.survey, spread(chosen, self._usable, False))
+
+    def _report_floor(self, solution: SoundingSolution, least_misfit: float) -> list[Remark]:
+        """Say where the user's error floor has set the weight; or warn, if the method has fitted more closely."""
+        if solution.is_floored is not None and solution.is_floored.any():
+            stations = self._name_usable(solution.is_floored)
+            return [Remark("Floor", f"--error-floor, and not GCV, set the weight at {stations}")]
+        is_closer = math.sqrt(solution.misfit / solution.n_fitted) < _WELL_BELOW * least_misfit
+        if (
+            is_closer
+            and solution.is_floored is None
+            and (solution.degrees_of_freedom or np.inf) > 2 * len(solution.model)
+        ):
+            warn("The fit is closer than --error-floor, because another setting or the method's own rule decided it.")
+        return []
 
     def describe(self) -> dict[str, Any]:
         """Return the number of layers under all the usable stations together."""
@@ -198,41 +252,28 @@ def spread(values: np.ndarray, usable: Mask, fill: Any = np.nan) -> np.ndarray:
     return whole
 
 
-def _depth_of_investigation(sensitivity: Floats, interfaces: Floats) -> Floats:
+def _depth_of_investigation(sensitivity: Floats, interfaces: Floats, reach: Floats) -> Floats:
     """Return each station's depth of investigation, in m, after Christiansen and Auken (2012).
 
     `sensitivity` is (station, layer): the absolute Jacobian in units of the noise, summed over the data. It is added
     up from the half-space upward, and the depth is the base of the deepest layer at which the sum reaches the
-    threshold. That is 0 if no layer does, and the last interface if the half-space alone does.
+    threshold, or 0 if none does. With quiet data that sum can reach it at any depth, and the half-space has no base.
+    So the depth is never more than the `reach` of the fields.
     """
     cumulative = np.cumsum(sensitivity[:, ::-1], axis=1)[:, ::-1]
     n_layers_seen = np.count_nonzero(cumulative >= _DOI_THRESHOLD, axis=1)
-    bases = np.concatenate([[0], interfaces, interfaces[-1:]])
-    return bases[n_layers_seen]
+    bases = np.concatenate([[0], interfaces, [np.inf]])
+    return np.minimum(bases[n_layers_seen], reach)
 
 
-def _products(solution: SoundingSolution, usable: Mask, name: str, interfaces: Floats, noise_unit: str) -> Products:
-    """Return the model of the property `name`, from the solution's logarithms, and how each station fared."""
-    model = layered_model(name, interfaces, spread(np.exp(solution.model), usable))
-    doi = _depth_of_investigation(solution.sensitivity, interfaces)
-    status_of_usable = np.where(solution.each_converged, "ok", "not converged").astype(object)
-    status = spread(status_of_usable, usable, "too few data")
-    variables = {
-        "doi": variable("station", spread(doi, usable), "m", "depth of investigation"),
-        "station_noise": variable("station", spread(solution.noises, usable), noise_unit, "noise of a typical datum"),
-        "station_beta": variable("station", spread(solution.betas, usable), "1", "regularization weight"),
-        "status": variable("station", status, "1", "ok, or what is wrong with the sounding"),
-    }
-    tops = np.append(0, interfaces)
-    is_seen = (tops < doi[:, None]) | (tops == 0)  # the top layer always counts as constrained
-    variables |= appraisal.variables(
-        solution.appraisal,
-        model,
-        on_cells=lambda values: spread(values, usable),
-        to_model_units=None,
-        constrained=spread(is_seen, usable, False),
-    )
-    return Products(model, variables, {})
+def flag_implausible(products: Products) -> None:
+    """Give a status to the stations whose model, where the data see it, is that of no earth."""
+    model = products.model
+    resistivity = model.values if model.name == "resistivity" else 1 / model.values
+    is_seen = model["top"].values < products.variables["doi"].values[:, None]
+    is_beyond = (resistivity < PLAUSIBLE[0]) | (resistivity > PLAUSIBLE[1])
+    swings = (np.abs(np.diff(np.log10(resistivity), axis=1)) * is_seen[:, 1:]).sum(axis=1)
+    flag(products.variables, (is_seen & is_beyond).any(axis=1) | (swings > _MOST_SWING), "implausible")
 
 
 def flag(variables: dict[str, Any], bad: Mask, status: str) -> None:

@@ -90,7 +90,7 @@ def _text_rows(text: str) -> tuple[list[Row], bool, tuple[Row, ...]]:
         elif content.strip():
             lines.append(Row(number, [content], marker is not None))
     separator = _separator([row.fields[0] for row in _sample([row for row in lines if not row.comment])])
-    rows = [Row(row.line, _split(row.fields[0], separator), row.comment) for row in lines]
+    rows = [Row(row.line, split_fields(row.fields[0], separator), row.comment) for row in lines]
     return rows, separator is None, tuple(markers)
 
 
@@ -109,7 +109,8 @@ def _keep_if_separated(remark: re.Match[str]) -> str:
     return "" if ends_in_number and not re.search(r"[\t;,|]\s*[-+.0-9]", remark[0]) else remark[0]
 
 
-def _split(line: str, separator: str | None) -> list[str]:
+def split_fields(line: str, separator: str | None) -> list[str]:
+    """The fields of a line, without their quotes. A `separator` of None stands for runs of blanks."""
     if separator is None:
         fields = re.findall(r'"([^"]*)"(?!\S)|(\S+)', line) if '"' in line else [("", word) for word in line.split()]
         return [quoted.strip() or word for quoted, word in fields]
@@ -129,11 +130,11 @@ def _separator(lines: Sequence[str]) -> str | None:
     """The separator that turns most of the text into numbers; None stands for runs of blanks."""
 
     def score(separator: str | None) -> int:
-        rows = (_split(line, separator) for line in lines)
+        rows = (split_fields(line, separator) for line in lines)
         return sum(len(field) for row in rows if len(row) > 1 for field in row if _is_one_number(field))
 
     def is_ragged(separator: str | None) -> bool:
-        rows = (_split(line, separator) for line in lines)
+        rows = (split_fields(line, separator) for line in lines)
         patterns = (tuple(map(bool, row)) for row in rows if sum(map(is_number_like, row)) > 1)
         return len({len(bytes(pattern).rstrip(b"\0")) for pattern in patterns}) > 1
 

@@ -31,6 +31,9 @@ class Type(Enum):
     DEPTH_POINTS = "path or (n, 3) array of easting, northing and depth"
     MODEL = "float, model, Result or path"
     MAP = "float, 'uniform', array or path"
+    MASK = "path, list of stations, or (station, frequency) array that is True for the data to leave out"
+    SHIFTS = "path, dict from a station to its factor or its (xy, yx) factors, or (station, 2) array"
+    SECTION = "path, Result or layered model"
 
 
 class Owner(Enum):
@@ -101,7 +104,7 @@ class Setting:
     def checked(self, value: Any) -> Any:
         """The value as a plain Python one. It is refused if it is of the wrong type, or out of range."""
         value = self._converted(value)
-        if self.type is Type.NAMES:
+        if self.type is Type.NAMES and self.choices:
             self._check_names(value.split(","))
         elif self.choices:
             check_choice(self.name.replace("_", " "), value, self.choices)
@@ -140,8 +143,10 @@ def _as_pair(values: Any) -> tuple[float, float]:
 
 def _as_names(names: Any) -> str:
     """Names with commas between them, from such a text or from a list. An empty list means none."""
-    if not isinstance(names, str):
-        names = ",".join(names) or "none"
+    if isinstance(names, int):
+        names = str(names)
+    elif not isinstance(names, str):
+        names = ",".join(map(str, names)) or "none"
     return ",".join(dict.fromkeys(name.strip().replace("-", "_") for name in names.split(",")))
 
 

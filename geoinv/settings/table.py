@@ -67,11 +67,12 @@ _GROUPS: dict[str, tuple[Setting, ...]] = {
             Owner.SURVEY,
             "The errors that many data share, to solve for with the model: auto (the default) lets GCV choose, and "
             "none takes none. Or name them. Crosshole: time_zero, anisotropy, source_gains, receiver_gains, "
-            "noise_floor. Gravity: line_levels, elevation_trend.",
+            "noise_floor. Gravity: line_levels, elevation_trend. MT: static_shifts. FDEM: coil_offsets.",
             metavar="auto|none|NAME,...",
             choices=(
                 *("time_zero", "anisotropy", "source_gains", "receiver_gains", "noise_floor"),
                 *("line_levels", "elevation_trend"),
+                *("static_shifts", "coil_offsets"),
             ),
             usual_values=("auto", "none"),
         ),
@@ -228,7 +229,8 @@ _GROUPS: dict[str, tuple[Setting, ...]] = {
             "error_floor",
             Type.FRACTION,
             Owner.SURVEY,
-            "The least relative error of a datum whose error is stated. The default is 1 % for MT, and 2 % for FDEM.",
+            "The least relative error of a datum. If it is given, no sounding is fitted more closely. The default, "
+            "1 % for MT and 2 % for FDEM, only limits the weight of a datum whose error is stated.",
             limit=Limit(lambda share: 0 <= share < 1, "is a fraction, such as 0.05 for 5 %"),
         ),
         Setting(
@@ -255,13 +257,47 @@ _GROUPS: dict[str, tuple[Setting, ...]] = {
             limit=FINITE,
         ),
         Setting(
+            "mask", Type.MASK, Owner.SURVEY, "A list of the MT stations, periods and ranges of period to leave out."
+        ),
+        Setting(
+            "static_shifts",
+            Type.SHIFTS,
+            Owner.SURVEY,
+            "A list of MT stations, with the factors by which their apparent resistivities are known to be shifted.",
+        ),
+        Setting(
             "response",
             Type.NAME,
             Owner.SURVEY,
             "The FDEM forward model: full (the default), or mcneill, which is linear.",
             choices=("full", "mcneill"),
         ),
-        Setting("in_phase", Type.SWITCH, Owner.SURVEY, "Fit the in-phase FDEM readings too."),
+        Setting(
+            "in_phase",
+            Type.SWITCH,
+            Owner.SURVEY,
+            "Fit the in-phase FDEM readings too, as is the default for a helicopter survey.",
+        ),
+        Setting(
+            "error_model",
+            Type.NAME,
+            Owner.SURVEY,
+            "How the errors of FDEM readings vary: proportional to the reading, even in conductivity, even in ppm, or "
+            "mixed. By default they are the stated ones, or else the data choose.",
+            choices=("proportional", "conductivity", "ppm", "mixed"),
+        ),
+        Setting(
+            "calibrate",
+            Type.SECTION,
+            Owner.SURVEY,
+            "A known section under some of the stations, such as from ERT, against which to calibrate each FDEM coil.",
+        ),
+        Setting(
+            "drop_coils",
+            Type.NAMES,
+            Owner.SURVEY,
+            "The FDEM coils to leave out, by the start of their names, such as HCP0.32, or by their numbers from 1.",
+        ),
     ),
     "Crosshole": (
         Setting(

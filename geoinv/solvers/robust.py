@@ -80,6 +80,12 @@ def outliers(residual: Floats, noise: Floats) -> Mask:
     return np.abs(residual) > _OUTLIER * noise[:, None]
 
 
+def capped(residual: Floats, noise: Floats) -> Floats:
+    """The residuals, with an outlier counting as if it only just were one."""
+    limit = _OUTLIER * noise[:, None]
+    return np.clip(residual, -limit, limit)
+
+
 def capped_misfit(residual: Floats, noise: Floats) -> Floats:
-    """Each row's sum of squares, with an outlier counting as if it only just were one."""
-    return (np.minimum(np.abs(residual), _OUTLIER * noise[:, None]) ** 2).sum(axis=1)
+    """Each row's sum of the squares of its `capped` residuals."""
+    return (capped(residual, noise) ** 2).sum(axis=1)

@@ -68,6 +68,18 @@ class Solution:
     filter_factors: Callable[[], tuple[Floats, Floats]] | None = field(default=None, repr=False)
 
 
+class SmoothErrors(NamedTuple):
+    """The signs of smooth errors in each sounding's curves; see `solvers.soundings.caution`."""
+
+    is_correlated: Mask
+    is_too_close: Mask
+    """Whether GCV's fit was far closer than the stated errors."""
+    variance: Floats
+    """That of white noise which would mislead the model as much, or 0 where there is no sign."""
+    detail_lost: Floats | None = None
+    """The most by which the larger weight changed any unknown of each sounding; None if GCV's weight was kept."""
+
+
 @dataclass(kw_only=True)
 class SoundingSolution(Solution):
     """A solution with a row for each sounding. Its `beta` and `noise` are medians.
@@ -79,3 +91,9 @@ class SoundingSolution(Solution):
     noises: Floats
     each_converged: Mask
     sensitivity: Floats
+    smooth_errors: SmoothErrors | None = None
+    """None if the data are no curves, or were not looked at."""
+    is_floored: Mask | None = None
+    """Where the problem's `least_misfit` decided the weight; None if it was not applied."""
+    fit_levels: Floats | None = None
+    """The RMS misfit that each sounding should be left with, if that may be more than its noise."""

@@ -54,8 +54,6 @@ class Options(soundings.SoundingOptions):
             unused["response"] = "to this method, which needs McNeill's linear response"
         if self.in_phase and (is_meshless or self.response == "mcneill"):
             unused["in_phase"] = "to McNeill's response, which has no in-phase part"
-        if "std" not in survey:
-            unused["error_floor"] = soundings.NO_STATED_ERRORS
         return unused
 
 
@@ -66,7 +64,7 @@ class FDEMPlan(soundings.SoundingPlan):
     forms = (Form.POOLED_SOUNDINGS, Form.INTEGRAL_EQUATIONS)
     why = "the problem is nonlinear, and the soundings have so few readings that they must share a weight"
     seconds_each = 0.003
-    noise_unit = "mS/m"
+    noise_unit = station_noise_unit = "mS/m"
 
     def __init__(self, survey: Survey, options: Options) -> None:
         self.survey = survey
@@ -192,7 +190,7 @@ class FDEMPlan(soundings.SoundingPlan):
         survey = self.survey
         usable = self._usable
         n_coils = self._coils.spacing.size
-        products = self._products(solution, "conductivity", "mS/m")
+        products = self._products(solution, "conductivity", self._interfaces[-1])
         variables = products.variables
         weighted = np.where(self._weights > 0, (self._data - solution.predicted) * self._weights, np.nan)
         poor = np.sqrt(np.nanmean(weighted**2, axis=1)) > _POOR_FIT * solution.noise

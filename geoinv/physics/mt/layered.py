@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.impedance import MU0, apparent_resistivity
@@ -17,8 +18,9 @@ from geoinv.data.survey import Survey
 from geoinv.forms import Form
 from geoinv.kernels.layered import magnetotelluric
 from geoinv.messages import InputError, Progress, warn
-from geoinv.physics import soundings
-from geoinv.physics.mt import modes
+from geoinv.physics import findings, soundings
+from geoinv.physics.mt import dimensionality, electric_lines, fit_quality, modes, static_shift
+from geoinv.physics.mt.static_shift import StaticShifts
 from geoinv.physics.plan import FEWEST_DATA, Route, variable
 from geoinv.physics.soundings import spread
 from geoinv.solvers.problem import SoundingProblem
@@ -30,13 +32,15 @@ _MOST_LAYERS = 80
 _TOP_LAYERS_PER_SKIN_DEPTH = 5  # the first interface lies at the least skin depth over this
 _DEEPEST_SKIN_DEPTHS = 1.5  # the last lies at this many times the greatest
 _PERIOD_SLACK = 1e-6  # relative; a period that is named in --periods stays in, though 1 / frequency is rounded
-_PLAUSIBLE = (1e-2, 1e6)  # ohm m; a resistivity beyond these suggests a wrong unit
-_MANY = 0.25  # a station is flagged if over this share of its data are outliers, or of its periods are not 1-D
+_ERROR_FLOOR = 0.01  # of |Z|; few transfer functions are better, whatever they state
+_PRECISION = 1e-3  # in ln Z; curves are often written with only three or four digits
+_MANY = 0.25  # a station is flagged if over this share of its data are outliers
 _POOR_FIT = 0.15  # in ln|Z|: 30 % in apparent resistivity, or 9 degrees
 _ADVICE = {
     "too few data": f"A sounding needs {FEWEST_DATA // 2} periods in the chosen mode and range; these were left out.",
     "not converged": "No model met the rule. With --rule discrepancy, raise --error-floor; otherwise see the data.",
-    "implausible": "The model passes 0.01 or 1e6 ohm m where the data should see it. Check the impedance unit.",
+    "implausible": "Where the data should see it, the model passes 0.01 or 1e6 ohm m, or goes up and down by over ten "
+    "decades. Check the impedance unit, or give --error-floor.",
     "poor fit": "The data are very noisy, or no layered earth explains them. Try --periods, or another --mode.",
 }
 
@@ -48,14 +52,19 @@ class Options(soundings.SoundingOptions):
     mode: str = "det"
     periods: tuple[float, float] | None = None
     rotate: float | None = None
+    mask: Mask | None = None
+    static_shifts: Floats | None = None
+
+    @property
+    def mixes_lines(self) -> bool:
+        """Whether the mode is made of both electric lines, and so is the same for any azimuth."""
+        return self.mode not in ("xy", "yx")
 
     def unused(self, survey: Survey, form: Form) -> dict[str, str]:
-        """Only the modes xy and yx turn with the axes, and only stated errors can be floored."""
+        """Only the modes xy and yx turn with the axes."""
         unused = super().unused(survey, form)
-        if self.mode not in ("xy", "yx"):
+        if self.mixes_lines:
             unused["rotate"] = f"to --mode {self.mode}, which is the same for any azimuth"
-        if "std" not in survey and "phase_std" not in survey:
-            unused["error_floor"] = soundings.NO_STATED_ERRORS
         return unused
 
 
@@ -67,19 +76,24 @@ class MTPlan(soundings.SoundingPlan):
     why = "the problem is nonlinear, and GCV is stable on field soundings only once a model has settled"
     seconds_each = 0.01
     noise_unit = "ln|Z|"
+    station_noise_unit = "1"
 
     def __init__(self, survey: Survey, options: Options) -> None:
         self.survey = survey
         self.options = options
-        self._sounding = modes.select(survey, options.mode, options.rotate)
         self._all_frequencies = survey["frequency"].values
-        used = np.isfinite(self._sounding.z) & _within(self._all_frequencies, options.periods)
+        wanted = np.broadcast_to(_within(self._all_frequencies, options.periods), survey.observed.shape[:2])
+        if options.mask is not None:
+            wanted = wanted & ~options.mask
+        self._lines = electric_lines.examined(survey, wanted, may_turn=options.mixes_lines)
+        self._sounding = modes.select(self._lines.survey, options.mode, options.rotate)
+        self._used = used = np.isfinite(self._sounding.z) & wanted
         self._usable = 2 * used.sum(axis=1) >= FEWEST_DATA  # each period gives two data
         if not self._usable.any():
             periods = 1 / self._all_frequencies
             raise InputError(
                 f"No station has {FEWEST_DATA // 2} periods with the mode {options.mode}. The survey's periods "
-                f"run from {periods.min():.3g} to {periods.max():.3g} s; check --mode and --periods."
+                f"run from {periods.min():.3g} to {periods.max():.3g} s; check --mode, --periods and --mask."
             )
 
         # Each station's own frequencies are packed to the left, in falling order. The rest of its row is padding.
@@ -87,11 +101,15 @@ class MTPlan(soundings.SoundingPlan):
         self._columns = order[:, : used.sum(axis=1).max()]
         self._present = self._packed(used)
         self._frequency = self._all_frequencies[self._columns]
-        self._z = np.where(self._present, self._packed(self._sounding.z), 1)
+        self._shifts = self._find_static_shifts()
+        unshifted = self._sounding.z * np.exp(-self._shifts.log_shifts)[:, None]
+        self._z = np.where(self._present, self._packed(unshifted), 1)
+        log_z = modes.log_impedance(self._z)
+        self._data = np.hstack([log_z.real, log_z.imag])
 
         # The apparent resistivities, without their spikes, give the default reference and the range of the layers.
         resistivities = [
-            np.clip(modes.running_median(apparent_resistivity(z[present], frequency[present])), *_PLAUSIBLE)
+            np.clip(modes.running_median(apparent_resistivity(z[present], frequency[present])), *soundings.PLAUSIBLE)
             for z, frequency, present in zip(self._z, self._frequency, self._present, strict=True)
         ]
         self._log_uniform = np.array([np.log(values).mean() for values in resistivities])
@@ -101,6 +119,29 @@ class MTPlan(soundings.SoundingPlan):
         self._lateral_constraints = soundings.lateral_constraints(survey, self._usable, self._interfaces, options)
         self._weights, self._floored_noise, self._stated_noise = self._weigh()
         self.settings = vars(options) | {"layers": self._interfaces.size + 1, "depth": float(self._interfaces[-1])}
+        self.settings["error_floor"] = self._error_floor
+
+    @property
+    def _error_floor(self) -> float:
+        return _ERROR_FLOOR if self.options.error_floor is None else self.options.error_floor
+
+    @property
+    def imposes_effects(self) -> bool:
+        """Whether the user has named static shifts, and the stations have neighbours."""
+        return self._offer.are_imposed
+
+    def _find_static_shifts(self) -> StaticShifts:
+        options = self.options
+        effects = {"static_shifts": static_shift.why_not(self.survey) or StaticShifts}
+        self._offer = findings.offered(options.effects, effects, "an MT survey")
+        given = np.full(self.survey.n_stations, np.nan)
+        if options.static_shifts is not None:
+            given = static_shift.known_shifts(self._lines.survey, options.static_shifts, options.mode, options.rotate)
+        curves = np.where(self._used & self._usable[:, None], self._sounding.z, np.nan)
+        solves = options.effects != "none"
+        return StaticShifts(
+            self.survey, curves, self._lines, given, solves, self._offer.are_imposed, options.mixes_lines
+        )
 
     def _packed(self, values: np.ndarray) -> np.ndarray:
         """Take a (station, frequency) array to the usable stations, each with its own frequencies first."""
@@ -122,85 +163,135 @@ class MTPlan(soundings.SoundingPlan):
         stated = np.hstack([self._packed(self._sounding.size_error), self._packed(self._sounding.phase_error)])
         known = present & np.isfinite(stated)
         has_errors = known.any()
-        station_medians = _row_medians(stated, known)
+        station_medians = modes.row_medians(stated, known)
         survey_median = np.nanmedian(station_medians) if has_errors else 1.0
         fallback = np.where(np.isnan(station_medians), survey_median, station_medians)
 
-        errors = np.maximum(np.where(known, stated, fallback[:, None]), self.options.error_floor)
-        floored_medians = _row_medians(errors, present)
+        errors = np.maximum(np.where(known, stated, fallback[:, None]), self._error_floor)
+        floored_medians = modes.row_medians(errors, present)
         weights = np.where(present, floored_medians[:, None], 0) / errors
         return weights, floored_medians if has_errors else None, station_medians
 
     def problem(self, route: Route, progress: Progress) -> SoundingProblem:
-        """Pose ln|Z| and the phase against the natural logarithm of each layer's resistivity."""
+        """Pose ln|Z| and the phase, without the static shifts, against the logarithm of each layer's resistivity."""
         thickness = np.diff(self._interfaces, prepend=0)
-        # The phase is unwrapped about the 45 degrees of a half-space, so that the cut lies far from any layered earth.
-        phase = np.angle(self._z * np.exp(-0.25j * np.pi)) + np.pi / 4
         log_uniform = self._log_uniform
         if self._lateral_constraints is not None:  # stations that are inverted together share one reference
             log_uniform = np.full_like(log_uniform, np.median(log_uniform))
         reference = soundings.log_reference(self.options.reference, spread(log_uniform, self._usable), self._interfaces)
         return SoundingProblem(
             evaluate=partial(_evaluate, self._frequency, thickness),
-            data=np.hstack([np.log(np.abs(self._z)), phase]),
+            data=self._data,
             weights=self._weights,
             penalty=soundings.penalty(thickness.size + 1),
             reference=reference[self._usable],
             stated_noise=self._floored_noise,
             lateral_constraints=self._lateral_constraints,
             bounds=self.options.log_bounds,
+            n_curves=2,
+            unfloored_noise=self._stated_noise,
+            least_misfit=self.options.error_floor or 0.0,
+            precision=_PRECISION,
         )
 
     def products(self, solution: SoundingSolution, route: Route) -> Products:
-        """Return the model, the sounding curves as fitted, and the flags."""
-        products = self._products(solution, "resistivity", "1")
-        variables = products.variables
+        """Return the model, the sounding curves as fitted, how deep the model can be trusted, and the flags."""
+        by_part = (len(self._data), 2, -1)
+        residual = (self._data - solution.predicted).reshape(by_part)
+        stated = self._error_floor if self._floored_noise is None else self._floored_noise
+        missed = fit_quality.missed_bands(residual, self._weights.reshape(by_part), stated)
+        log_size, _ = np.split(solution.predicted, 2, axis=1)
+        skin_depths = np.where(self._present, _skin_depths(np.exp(log_size), self._frequency), 0)
+        is_fitted = ~missed | (missed == self._present).all(axis=1, keepdims=True)
+        reach = (skin_depths * is_fitted).max(axis=1)
+
+        # A period tells of the ground down to its Bostick depth, which is the skin depth over sqrt(2).
+        shape = dimensionality.of(self._lines.survey, self._used)
+        is_fair = self._packed(shape.fair) & self._present
+        is_limited = shape.is_limited[self._usable]
+        fair_depth = np.where(is_limited, (skin_depths * is_fair).max(axis=1) / np.sqrt(2), np.nan)
+        fair_period = np.where(is_limited, (is_fair / self._frequency).max(axis=1), np.nan)
+
+        products = self._products(solution, "resistivity", reach, fair_depth)
+        dims = ("station", "frequency")
+        products.variables |= self._curves(solution) | {
+            "not_1d": variable(dims, shape.not_layered, "1", "the phase tensor is elliptical or skewed"),
+            "not_fitted": variable(dims, self._unpacked(missed, False), "1", "in a band that the model misses"),
+            "period_1d": variable(
+                "station", spread(fair_period, self._usable), "s", "longest period at which 1-D is fair"
+            ),
+            "depth_1d": variable("station", spread(fair_depth, self._usable), "m", "depth down to which 1-D is fair"),
+            "static_shift": variable("station", self._shifts.factors, "1", "factor on the apparent resistivity"),
+        }
+        ratios = solution.noises / self._stated_noise
+        products.attrs["noise_scale"] = float(np.nanmedian(ratios)) if np.isfinite(ratios).any() else None
+
         self._flag_stations(products, solution)
+        remarks = self._shifts.report()
+        if solution.smooth_errors is not None:
+            remarks += fit_quality.report_smooth_errors(self._name_usable, solution.smooth_errors, ratios)
+        remarks += self._report_floor(solution, self.options.error_floor or 0.0)
+        remarks += dimensionality.report(
+            self.survey, products.variables["period_1d"].values, products.variables["depth_1d"].values
+        )
+        products.attrs |= findings.attributes(self._shifts.size, remarks)
+        return products
+
+    def _curves(self, solution: SoundingSolution) -> dict[str, xr.Variable]:
+        """Return the curves of the mode as they were measured, and those of the model with the static shifts."""
         log_size, phase = np.split(solution.predicted, 2, axis=1)
-        predicted = self._unpacked(np.exp(log_size + 1j * phase))
+        predicted = self._unpacked(np.exp(log_size + 1j * phase)) * np.exp(self._shifts.log_shifts)[:, None]
         observed = self._sounding.z
         with np.errstate(invalid="ignore"):
             residual = np.log(observed / predicted)
-        not_layered = modes.not_layered(self.survey) & np.isfinite(predicted)
-        self._warn_of_structure(not_layered.sum(axis=1) > _MANY * np.isfinite(predicted).sum(axis=1))
 
-        def curves(z: np.ndarray) -> Floats:
+        def parts(z: np.ndarray) -> Floats:
             return np.stack([np.log(np.abs(z)), np.angle(z)], axis=-1)
 
         dims = ("station", "frequency", "part")
         outliers = np.stack([self._unpacked(half, False) for half in np.split(solution.outliers, 2, axis=1)], axis=-1)
-        variables |= {
+        variables = {
             "part": variable("part", np.array(["ln|Z|", "phase"]), "1", "ln of |Z| in ohm; phase in radians"),
-            "observed": variable(dims, curves(observed), "1", f"impedance of the mode {self.options.mode}"),
-            "predicted": variable(dims, curves(predicted), "1", "impedance of the model"),
+            "observed": variable(dims, parts(observed), "1", f"impedance of the mode {self.options.mode}"),
+            "predicted": variable(dims, parts(predicted), "1", "impedance of the model, with the static shift"),
             "residual": variable(dims, np.stack([residual.real, residual.imag], -1), "1", "observed less predicted"),
             "outlier": variable(dims, outliers, "1", "weighted down as an outlier"),
-            "not_1d": variable(dims[:2], not_layered, "1", "the phase tensor is elliptical or skewed"),
         }
-        ratios = solution.noises / self._stated_noise
-        scale = float(np.nanmedian(ratios)) if np.isfinite(ratios).any() else None
-        products.attrs["noise_scale"] = scale
-        return products
+        if self._floored_noise is not None:
+            errors = np.stack([self._sounding.size_error, self._sounding.phase_error], axis=-1)
+            variables["observed_std"] = variable(dims, errors, "1", "stated error of the observed impedance")
+        if self.options.mask is not None:
+            variables["masked"] = variable(
+                dims[:2], self.options.mask & np.isfinite(observed), "1", "left out by the user"
+            )
+        return variables
 
     def _flag_stations(self, products: Products, solution: SoundingSolution) -> None:
-        """Give a status to the stations whose model is implausible or whose fit is poor, and warn of every status."""
+        """Give each station the worst status that it deserves, and warn of the statuses."""
         variables = products.variables
-        resistivity = products.model.values
-        is_seen = np.append(0, self._interfaces) < variables["doi"].values[:, None]
-        is_implausible = (resistivity < _PLAUSIBLE[0]) | (resistivity > _PLAUSIBLE[1])
-        soundings.flag(variables, (is_seen & is_implausible).any(axis=1), "implausible")
-
+        statuses = variables["status"].values
+        if self.options.mask is not None:
+            statuses[~self._used.any(axis=1) & self.options.mask.any(axis=1)] = "masked"
+        soundings.flag_implausible(products)
         is_noisy = solution.noises > np.fmax(_POOR_FIT, self._stated_noise)
         has_many_outliers = solution.outliers.sum(axis=1) > _MANY * np.count_nonzero(self._weights, axis=1)
         soundings.flag(variables, spread(is_noisy | has_many_outliers, self._usable, False), "poor fit")
-        soundings.warn_of_statuses(self.survey, variables["status"].values, _ADVICE)
+        soundings.warn_of_statuses(self.survey, statuses, _ADVICE)
 
-    def _warn_of_structure(self, stations: np.ndarray) -> None:
-        if stations.any():
+        missed = variables["not_fitted"].values
+        if missed.any():
             warn(
-                f"{soundings.name_stations(self.survey, stations)}: the phase tensor shows that the earth is not 1-D "
-                "at over a quarter of the periods (shaded in the report). There a layered model is only an average."
+                f"{fit_quality.name_bands(self.survey, missed, self._used)}: these periods are not fitted, and the "
+                "model is unsure at their depths. Leave them out with --mask or --periods, or try another --mode."
             )
+        soundings.flag(variables, self._lines.is_dead, "dead line")
+        soundings.flag(variables, self._shifts.is_in_doubt, "static shift")
+        soundings.flag(variables, missed.any(axis=1), "partly fitted")
+
+
+def _skin_depths(size: Floats, frequency: Floats) -> Floats:
+    """Return the skin depth in m of the apparent resistivity, from |Z| in ohms: sqrt(2) |Z| / (w mu0)."""
+    return np.sqrt(2) * size / (2 * np.pi * frequency * MU0)
 
 
 def _within(frequency: Floats, periods: tuple[float, float] | None) -> Mask:
@@ -208,11 +299,6 @@ def _within(frequency: Floats, periods: tuple[float, float] | None) -> Mask:
     shortest, longest = periods or (0, np.inf)
     period = 1 / frequency
     return (shortest * (1 - _PERIOD_SLACK) <= period) & (period <= longest * (1 + _PERIOD_SLACK))
-
-
-def _row_medians(values: Floats, chosen: Mask) -> Floats:
-    """Return the median of the chosen values in each row, or NaN if it has none."""
-    return np.array([np.median(row[mask]) if mask.any() else np.nan for row, mask in zip(values, chosen, strict=True)])
 
 
 def _evaluate(frequency: Floats, thickness: Floats, models: Floats, which: Integers) -> tuple[Floats, Floats]:

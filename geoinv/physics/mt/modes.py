@@ -1,4 +1,4 @@
-"""The one impedance that a layered earth can explain, taken from the tensor; and the test of that assumption."""
+"""The one impedance that a layered earth can explain, taken from the tensor."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,6 @@ from geoinv.data.impedance import XX, XY, YX, YY
 from geoinv.data.survey import Survey
 from geoinv.messages import warn
 from geoinv.physics.soundings import name_stations
-
-_ELLIPTICITY_LIMIT = 0.1
-_SKEW_LIMIT = np.radians(3)
 
 
 class Sounding(NamedTuple):
@@ -36,7 +33,7 @@ def select(survey: Survey, mode: str, azimuth: float | None) -> Sounding:
     xy, yx = z[..., XY], -z[..., YX]
     if mode == "det":
         diagonal = np.nan_to_num(z[..., XX] * z[..., YY])
-        values = np.sqrt((diagonal + xy * yx) * -1j) * np.exp(0.25j * np.pi)  # the root nearest 45 degrees
+        values = impedance.root_near_45_degrees(diagonal + xy * yx)
     else:
         values = {"xy": xy, "yx": yx, "average": (xy + yx) / 2}[mode]
     only_xy, only_yx = (np.isnan(other).all(axis=1, keepdims=True) for other in (yx, xy))
@@ -70,21 +67,25 @@ def _turned(
     return turned, turned_std, impedance.rotated(z, across, azimuth - stored)[1]
 
 
-def not_layered(survey: Survey) -> Mask:
-    """Where the phase tensor is elliptical or skewed, by station and frequency."""
-    tensors = impedance.phase_tensor(impedance.impedance(survey))
-    flags = np.zeros(tensors.shape[:2], dtype=bool)
-    order = np.argsort(survey["frequency"].values)
-    for station, tensor in enumerate(tensors):
-        known = order[np.isfinite(tensor[order]).all(axis=1)]
-        if known.size:
-            xx, xy, yx, yy = running_median(tensor[known]).T
-            elliptical = np.hypot(xx - yy, xy + yx) > _ELLIPTICITY_LIMIT * np.hypot(xx + yy, xy - yx)
-            flags[station, known] = elliptical | (np.abs(np.arctan2(xy - yx, xx + yy)) / 2 > _SKEW_LIMIT)
-    return flags
-
-
 def running_median(values: Floats) -> Floats:
     """The median of each five rows in turn, which single wild values do not move."""
     rows = np.clip(np.arange(len(values)), 2, max(len(values) - 3, 2))[:, None] + np.arange(-2, 3)
     return np.sort(values[rows % len(values)], axis=1)[:, 2]
+
+
+def log_impedance(z: Complexes) -> Complexes:
+    """ln Z, whose phase is unwrapped about the 45 degrees of a half-space, so that the cut is far from any earth."""
+    return np.log(z * np.exp(-0.25j * np.pi)) + 0.25j * np.pi
+
+
+def runs(flags: Mask) -> list[slice]:
+    """The stretches over which the flags are all true."""
+    ends = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in ends.reshape(-1, 2)]
+
+
+def row_medians(values: Floats, chosen: Mask) -> Floats:
+    """Return the median of the chosen values in each row, or NaN if it has none."""
+    ordered = np.sort(np.where(chosen, values, np.nan), axis=1)  # which puts NaN last
+    rows, count = np.arange(len(values)), chosen.sum(axis=1)
+    return (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2

@@ -51,6 +51,14 @@ class SoundingProblem(RegularizedProblem):
     bounds: tuple[float, float] = (-np.inf, np.inf)
     kernels: IntegralKernels | None = None
     """The same data without layers, where they are linear in the property itself."""
+    n_curves: int = 0
+    """If not 0, each row of data is so many curves of one length, along which errors may be correlated."""
+    unfloored_noise: Floats | None = None
+    """The `stated_noise` of curves before any floor was put under it, and NaN for a sounding that states none."""
+    least_misfit: float = 0.0
+    """The RMS of the weighted residuals below which no sounding is to be fitted."""
+    precision: float = 0.0
+    """A noise level below which data are as good as exact, so that no residual of that size is an outlier."""
 
     @property
     def traits(self) -> Traits:
@@ -80,6 +88,7 @@ class SoundingProblem(RegularizedProblem):
             penalty=self.penalty[which] if self.penalty.ndim == 3 else self.penalty,
             reference=self.reference[which],
             stated_noise=None if self.stated_noise is None else self.stated_noise[which],
+            unfloored_noise=None if self.unfloored_noise is None else self.unfloored_noise[which],
         )
 
     def without(self, outliers: Mask) -> Self:
@@ -105,7 +114,8 @@ class SoundingProblem(RegularizedProblem):
         if pilot.outliers.any():
             outliers = counted(int(pilot.outliers.sum()), "outlier")
             warn(f"Left out {outliers} that the default method found, which would hide the noise level.")
-        levels = np.broadcast_to(pilot.noises if level is None else level, pilot.noises.shape)
+        found = pilot.noises if pilot.fit_levels is None else pilot.fit_levels
+        levels = np.broadcast_to(found if level is None else level, found.shape)
         return replace(self.without(pilot.outliers), stated_noise=levels), float(np.median(levels))
 
     def with_noise_of(self, solution: Solution, pilot: Solution) -> SoundingSolution:
@@ -113,7 +123,12 @@ class SoundingProblem(RegularizedProblem):
         assert isinstance(solution, SoundingSolution) and isinstance(pilot, SoundingSolution)
         sensitivity = solution.sensitivity * (solution.noises / pilot.noises)[:, None]
         return replace(
-            solution, noise=pilot.noise, noises=pilot.noises, outliers=pilot.outliers, sensitivity=sensitivity
+            solution,
+            noise=pilot.noise,
+            noises=pilot.noises,
+            outliers=pilot.outliers,
+            sensitivity=sensitivity,
+            smooth_errors=pilot.smooth_errors,
         )
 
     def measured(self, solution: Solution) -> Solution:

@@ -19,6 +19,12 @@ LONGEST_STEP = 2.3
 """The most that a step changes any layer: a factor of ten in a logarithmic property."""
 SOUNDINGS_PER_THREAD = 4
 """With fewer, waiting for a thread costs more than the work that it does."""
+MOST_STAGES = 22
+"""The most weights that a search tries: ten decades of the cooling schedule."""
+LOOSE = 1e-2
+"""A model that is only to be scored has settled when a step lowers its objective by less than this share."""
+TIGHT = 1e-3
+"""The same, at a weight that is given or that must meet a target."""
 
 _MOST_STEPS = 30  # at one weight; a few are usual
 _SHORTEST_SHARE = 2.0**-6  # of a step; one that still fails there starts from the minimum already
@@ -91,7 +97,12 @@ class Fit:
     def robust_noise(self, which: Integers) -> Floats:
         """Each sounding's noise level from its median residual, by which outliers are judged."""
         present = self.problem.weights[which] > 0
-        return robust.noise_of_soundings(self.residual(which), present, self.effective_dof[which], self.problem.pooled)
+        noise = robust.noise_of_soundings(self.residual(which), present, self.effective_dof[which], self.problem.pooled)
+        return np.maximum(noise, self.problem.precision)
+
+    def pooled(self, values: Floats | Integers) -> Floats:
+        """Each sounding's value; or, if the soundings share one weight, their total in the place of each."""
+        return np.full(values.size, values.sum(), dtype=float) if self.problem.pooled else values.astype(float)
 
     def reweight(self, which: Integers, least_noise: Floats | float = 0.0) -> None:
         """Weigh down the data that the current models miss by far more than the noise, or than `least_noise`."""

@@ -1,7 +1,8 @@
 """The method gcv-cooling for many soundings at once, which is the default for MT and FDEM.
 
 It follows `parameter_choice.cooling` with a robust loss, and takes the Gauss-Newton steps of all the soundings in one
-batch. GCV's search always comes first, since it gives the noise; another rule goes on from its model.
+batch. GCV's search always comes first, since it gives the noise. Another rule goes on from its model, and so do the
+searches for a larger weight where the errors are smooth (see `caution`) or the misfit has a floor.
 """
 
 import dataclasses
@@ -20,9 +21,10 @@ from geoinv.solvers.parameter_choice.cooling import COOLING_FACTOR, CoolingSched
 from geoinv.solvers.parameter_choice.spectrum import guarded_gcv
 from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.request import Request
-from geoinv.solvers.solution import SoundingSolution
+from geoinv.solvers.solution import SmoothErrors, SoundingSolution
+from geoinv.solvers.soundings import caution
 from geoinv.solvers.soundings.batches import SpreadFit, evaluated_on_workers
-from geoinv.solvers.soundings.gauss_newton import SOUNDINGS_PER_THREAD, Fit
+from geoinv.solvers.soundings.gauss_newton import LOOSE, MOST_STAGES, SOUNDINGS_PER_THREAD, TIGHT, Fit
 from geoinv.solvers.soundings.lateral_fit import LateralFit
 
 # These are our own choices.
@@ -30,11 +32,6 @@ from geoinv.solvers.soundings.lateral_fit import LateralFit
 # fitted, and needs no larger one; soundings that share a weight start higher, since it must suit them all.
 _BELOW_LARGEST = 100
 _BELOW_LARGEST_IF_POOLED = 30
-_MOST_STAGES = 22  # ten decades of the weight
-# A model has settled when a step lowers its objective by less than this share: loosely while it is only scored, and
-# tightly at a weight that is given or that must meet a target.
-_LOOSE = 1e-2
-_TIGHT = 1e-3
 _CLOSE_ENOUGH = 0.01  # to the discrepancy's target, in the misfit; so half of it in the RMS
 _HOPELESS = 1e-4  # a target that is not met at this share of GCV's weight is out of reach
 _LEAST_RELATIVE_NOISE = 1e-8  # keeps the weight of a sounding with exact data finite beside the others'
@@ -64,9 +61,16 @@ def _independent_fit(problem: SoundingProblem) -> Fit:
 def _solve_jointly(problem: SoundingProblem, request: Request, progress: Progress) -> SoundingSolution:
     """Under lateral constraints one weight must serve all, so each sounding is first weighed by its own noise."""
     relative_noise = np.ones(len(problem.data))
+    alone = signs = None
     if not problem.pooled and request.rule != "discrepancy":
-        alone = np.maximum(_solve(_independent_fit(problem), Request(), progress).noises, _LEAST_RELATIVE_NOISE)
-        relative_noise = alone / np.median(alone)
+        unfloored = dataclasses.replace(problem, least_misfit=0.0)
+        alone = _solve(_independent_fit(unfloored), Request(rule_is_default=request.rule_is_default), progress)
+        signs = alone.smooth_errors
+        levels = np.maximum(alone.noises, max(problem.least_misfit, _LEAST_RELATIVE_NOISE))
+        if signs is not None and signs.detail_lost is not None:
+            levels = np.maximum(levels, np.sqrt(signs.variance))
+            signs = signs._replace(variance=np.full(levels.size, np.median(levels) ** 2))
+        relative_noise = levels / np.median(levels)
     elif request.noise is None and problem.stated_noise is not None:
         relative_noise = problem.stated_noise / np.median(problem.stated_noise)
     joint = dataclasses.replace(
@@ -74,31 +78,60 @@ def _solve_jointly(problem: SoundingProblem, request: Request, progress: Progres
         weights=problem.weights / relative_noise[:, None],
         stated_noise=None if problem.stated_noise is None else problem.stated_noise / relative_noise,
         pooled=True,
+        n_curves=0,  # the signs of smooth errors are those of the soundings alone
     )
-    solution = _solve(LateralFit(evaluated_on_workers(joint)), request, progress)
+    solution = _solve(LateralFit(evaluated_on_workers(joint)), request, progress, signs)
+    if alone is not None and not np.allclose(levels, alone.noises):  # the soundings were weighed by more than noise
+        return dataclasses.replace(solution, noise=alone.noise, noises=alone.noises)
     return dataclasses.replace(solution, noises=solution.noises * relative_noise)
 
 
-def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution:
+def _solve(start: Fit, request: Request, progress: Progress, signs: SmoothErrors | None = None) -> SoundingSolution:
+    problem = start.problem
     found, curve = _search_gcv(start, progress)
     noises = _noise_estimate(found.fit)
     if request.beta is not None:
-        found = _move_to(found, request.beta)
-    elif request.rule == "discrepancy":
-        stated = start.problem.stated_noise if request.noise is None else np.full(noises.size, request.noise)
+        return _solution(_move_to(found, request.beta), noises, curve, "the model has settled")
+    goal = f"the {request.rule} rule is met"
+    if request.rule == "discrepancy":
+        stated = problem.stated_noise if request.noise is None else np.full(noises.size, request.noise)
         warn_about_target(None if stated is None else float(np.median(stated)), float(np.median(noises)))
-        found = _search_discrepancy(found, noises if stated is None else stated, progress)
-    goal = f"the {request.rule} rule is met" if request.beta is None else "the model has settled"
-    return _solution(found, noises, curve, goal)
+        target = np.maximum(noises, problem.least_misfit) if stated is None else stated
+        return _solution(_search_discrepancy(found, target, np.arange(noises.size), progress), noises, curve, goal)
+
+    if problem.n_curves:
+        signs = caution.signs_of_smooth_errors(found.fit, noises)
+    is_raised = np.zeros(noises.size, dtype=bool)
+    if signs is not None and request.rule_is_default and (signs.is_correlated | signs.is_too_close).any():
+        rough_model = found.fit.model.copy()
+        caution.raise_weights(found.fit, found.beta, signs.variance)
+        signs = signs._replace(detail_lost=np.abs(found.fit.model - rough_model).max(axis=1))
+        # GCV's figure is only the part of correlated errors that its rough model could not take up.
+        noises = np.where(signs.is_correlated, _noise_estimate(found.fit), noises)
+        is_raised = signs.variance > 0
+
+    is_floored = _rms_misfit(found.fit) < problem.least_misfit
+    if is_floored.any():
+        floors = np.full(noises.size, problem.least_misfit)
+        found = _search_discrepancy(found, floors, np.flatnonzero(is_floored), progress)
+    fit_levels = np.where(is_raised | is_floored, np.maximum(_rms_misfit(found.fit), noises), noises)
+    solution = _solution(found, noises, curve, goal, fit_levels)
+    return dataclasses.replace(solution, smooth_errors=signs, is_floored=is_floored, fit_levels=fit_levels)
 
 
-def _solution(found: _Search, noises: Floats, curve: dict[str, Floats], goal: str) -> SoundingSolution:
-    """The record of a search. It has converged if at least half of the soundings have."""
+def _solution(
+    found: _Search, noises: Floats, curve: dict[str, Floats], goal: str, fit_levels: Floats | None = None
+) -> SoundingSolution:
+    """The record of a search. It has converged if at least half of the soundings have.
+
+    A model that was held to `fit_levels` has its outliers and its sensitivity judged by those, and not by the noise.
+    """
     fit = found.fit
     fit.finish()
     everyone = np.arange(len(fit.model))
     residual = fit.residual(everyone)
-    outliers = robust.outliers(residual, fit.robust_noise(everyone))
+    levels = noises if fit_levels is None else fit_levels
+    outliers = robust.outliers(residual, np.maximum(fit.robust_noise(everyone), np.where(levels > noises, levels, 0)))
     converged = found.reached & fit.settled
     leave_one_out = None
     if fit.has_exact_leverages:
@@ -120,13 +153,8 @@ def _solution(found: _Search, noises: Floats, curve: dict[str, Floats], goal: st
         noises=noises,
         each_converged=converged,
         outliers=outliers,
-        sensitivity=np.abs(fit.weighted_jacobian(everyone)).sum(axis=1) / noises[:, None],
+        sensitivity=np.abs(fit.weighted_jacobian(everyone)).sum(axis=1) / levels[:, None],
     )
-
-
-def _pooled(fit: Fit, values: Floats | Integers) -> Floats:
-    """Each sounding's value; or, if the soundings share one weight, their total in the place of each."""
-    return np.full(values.size, values.sum(), dtype=float) if fit.problem.pooled else values.astype(float)
 
 
 def _without_outliers(fit: Fit, which: Integers, least_noise: Floats | float = 0.0) -> tuple[Floats, Floats]:
@@ -134,14 +162,20 @@ def _without_outliers(fit: Fit, which: Integers, least_noise: Floats | float = 0
     residual = fit.residual(which)
     noise = np.maximum(fit.robust_noise(which), least_noise)
     kept = (fit.problem.weights[which] > 0) & ~robust.outliers(residual, noise)
-    return _pooled(fit, (kept * residual**2).sum(axis=1)), _pooled(fit, kept.sum(axis=1))
+    return fit.pooled((kept * residual**2).sum(axis=1)), fit.pooled(kept.sum(axis=1))
 
 
 def _noise_estimate(fit: Fit) -> Floats:
     """sqrt(misfit / (N - tr H)) for each sounding, without its outliers."""
     misfit, n_data = _without_outliers(fit, np.arange(len(fit.model)))
-    residual_dof = np.maximum(n_data - _pooled(fit, fit.effective_dof), 1)
+    residual_dof = np.maximum(n_data - fit.pooled(fit.effective_dof), 1)
     return np.maximum(np.sqrt(misfit / residual_dof), robust.LEAST_NOISE)
+
+
+def _rms_misfit(fit: Fit) -> Floats:
+    """That of each sounding's weighted residuals, without its outliers."""
+    misfit, n_data = _without_outliers(fit, np.arange(len(fit.model)), fit.problem.least_misfit)
+    return np.sqrt(misfit / n_data)
 
 
 def _first_weights(fit: Fit) -> Floats:
@@ -155,7 +189,7 @@ def _first_weights(fit: Fit) -> Floats:
 
 def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats]]:
     """Follow the cooling schedule, and return the best fit of each sounding with the curves of the search."""
-    schedule = CoolingSchedule(_first_weights(fit), _MOST_STAGES, may_creep=fit.problem.pooled)
+    schedule = CoolingSchedule(_first_weights(fit), MOST_STAGES, may_creep=fit.problem.pooled)
     best = fit.copy()
     checkpoint = Stage("cooling")
     if checkpoint.saved:
@@ -168,12 +202,12 @@ def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats
         which = schedule.searching
         if schedule.stages_done:  # against the uniform starting model, real structure would look like outliers
             fit.reweight(which)
-        fit.settle(which, schedule.beta[which], _LOOSE)
+        fit.settle(which, schedule.beta[which], LOOSE)
 
-        misfit = _pooled(fit, robust.capped_misfit(fit.residual(which), fit.robust_noise(which)))
-        effective_dof = _pooled(fit, fit.effective_dof[which])
-        n_data = _pooled(fit, np.count_nonzero(fit.problem.weights[which], axis=1))
-        model_norm = _pooled(fit, fit.model_norm(fit.model[which], which))
+        misfit = fit.pooled(robust.capped_misfit(fit.residual(which), fit.robust_noise(which)))
+        effective_dof = fit.pooled(fit.effective_dof[which])
+        n_data = fit.pooled(np.count_nonzero(fit.problem.weights[which], axis=1))
+        model_norm = fit.pooled(fit.model_norm(fit.model[which], which))
         best.adopt(fit, schedule.record(guarded_gcv(misfit, effective_dof, n_data), effective_dof, misfit, model_norm))
         if checkpoint.is_kept:
             checkpoint.offer(**schedule.state(), **fit.state("fit_"), **best.state("best_fit_"))
@@ -189,23 +223,23 @@ def _move_to(start: _Search, target: float) -> _Search:
     while which.size:
         beta[which] = np.clip(target, beta[which] / COOLING_FACTOR, beta[which] * COOLING_FACTOR**2)
         fit.reweight(which)
-        fit.settle(which, beta[which], _TIGHT)
+        fit.settle(which, beta[which], TIGHT)
         which = which[beta[which] != target]
     return _Search(fit, beta, np.ones(beta.size, dtype=bool))
 
 
-def _search_discrepancy(start: _Search, noise: Floats, progress: Progress) -> _Search:
-    """Bracket and bisect for the weight that fits each sounding to its noise level. Failing that, GCV's model stays."""
+def _search_discrepancy(start: _Search, noise: Floats, which: Integers, progress: Progress) -> _Search:
+    """Bracket and bisect for the weight that fits these soundings to their noise. Failing that, GCV's model stays."""
     kept_fit, kept_beta = start.fit, start.beta
     fit, beta = kept_fit.copy(), kept_beta.copy()
-    which = np.arange(beta.size)
     too_small = np.zeros(beta.size)
     too_large = np.full(beta.size, np.inf)
-    reached = np.zeros(beta.size, dtype=bool)
-    for stage in range(_MOST_STAGES):
-        progress("Fitting to the noise level", max(1 - which.size / beta.size, stage / _MOST_STAGES))
+    reached = start.reached.copy()
+    reached[which] = False
+    for stage in range(MOST_STAGES):
+        progress("Fitting to the noise level", max(1 - which.size / beta.size, stage / MOST_STAGES))
         fit.reweight(which, noise[which])
-        fit.settle(which, beta[which], _TIGHT)
+        fit.settle(which, beta[which], TIGHT)
         misfit, n_data = _without_outliers(fit, which, noise[which])
         over_target = misfit / (n_data * noise[which] ** 2)
 
