@@ -9,10 +9,10 @@ import netCDF4
 import xarray as xr
 
 from geoinv.data.limits import check_shape
+from geoinv.data.versions import NEWEST_FORMAT
 from geoinv.files import PathLike, check_input, check_output, replacing
 from geoinv.messages import InputError
 
-FORMAT = 1
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
@@ -93,7 +93,8 @@ def _check_format(dataset: xr.Dataset, path: PathLike) -> None:
             f"{path}: a netCDF file that geoinv did not write (it lacks the geoinv_format or kind "
             "attribute). Make a survey with `geoinv import`."
         )
-    if int(version) > FORMAT:
+    if int(version) > NEWEST_FORMAT:
         raise InputError(
-            f"{path}: written in geoinv format {version}, and this version reads up to format {FORMAT}. Upgrade geoinv."
+            f"{path}: written in geoinv format {version}, and this version reads up to format {NEWEST_FORMAT}. "
+            "Upgrade geoinv."
         )

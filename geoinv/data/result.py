@@ -13,6 +13,7 @@ from geoinv.data import netcdf
 from geoinv.data.mesh import Mesh
 from geoinv.data.stored import Stored, header
 from geoinv.data.survey import Survey
+from geoinv.data.versions import with_format
 from geoinv.files import PathLike
 from geoinv.kinds import property_named
 from geoinv.messages import InputError, about
@@ -51,7 +52,7 @@ class Result(Stored):
             missing = [name for name in needed if name not in dataset.variables]
         if missing:
             raise InputError(f"The result is incomplete: it lacks {', '.join(missing)}.")
-        self.dataset = dataset
+        self.dataset = with_format(dataset)
 
     @cached_property
     def survey(self) -> Survey:

@@ -54,6 +54,8 @@ class Schema:
     variables: dict[str, Variable]
     defaults: Mapping[str, ArrayLike] = field(default_factory=dict)
     """The values that `Survey.from_arrays` gives to variables that are left out."""
+    defaults_beside: Mapping[str, Mapping[str, ArrayLike]] = field(default_factory=dict)
+    """More such values, each group of which applies only if the variable that names it is given."""
     values_per_datum: int = 1
     """How many real numbers each observed value stands for: two, if it is the real part of a complex one."""
     check: Callable[["Survey"], None] | None = None
@@ -94,6 +96,8 @@ STATION_LABELS = {
     "longitude": Variable(("station",), "degrees_east", "longitude", False, "any"),
     "latitude": Variable(("station",), "degrees_north", "latitude", False, "any"),
 }
+
+LINE_LABEL = {"line": Variable(("station",), "1", "line on which the station was measured", False, "text")}
 
 
 def station_schema(observed: str, units: str, long_name: str) -> Schema:

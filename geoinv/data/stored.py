@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from geoinv.data import netcdf
+from geoinv.data.versions import FIRST_FORMAT, with_format
 from geoinv.files import PathLike
 from geoinv.version import __version__
 
@@ -19,7 +20,7 @@ def header(kind: str, content: str) -> dict[str, Any]:
     """The global attributes of every file. `content` is 'survey' or 'result'."""
     return {
         "Conventions": "CF-1.10",
-        "geoinv_format": netcdf.FORMAT,
+        "geoinv_format": FIRST_FORMAT,  # a survey or a result raises it if its variables need a later one
         "geoinv_version": __version__,
         "kind": kind,
         "content": content,
@@ -54,7 +55,7 @@ class Stored:
 
     def save(self, path: PathLike) -> Path:
         """Write a netCDF-4 file. An earlier file of that name is replaced only by a whole one."""
-        return netcdf.write(self.dataset, path)
+        return netcdf.write(with_format(self.dataset), path)
 
     def plot(self) -> "Figure":
         """Draw the data of a survey, or the model of a result, in a Matplotlib figure."""

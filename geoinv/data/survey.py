@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from geoinv.arrays import Floats
 from geoinv.data.schema import Schema, Variable, schema_of
 from geoinv.data.stored import Stored, header
+from geoinv.data.versions import with_format
 from geoinv.kinds import KINDS
 from geoinv.messages import InputError, check_choice, counted
 
@@ -22,7 +23,7 @@ class Survey(Stored):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         check_choice("kind of survey", dataset.attrs.get("kind", ""), KINDS)
-        self.dataset = dataset
+        self.dataset = with_format(dataset)
         _validate(self)
 
     @classmethod
@@ -36,6 +37,8 @@ class Survey(Stored):
         given = {name: values for name, values in arrays.items() if values is not None}
         for name, values in schema.defaults.items():
             given.setdefault(name, values)
+        for name in schema.defaults_beside.keys() & given.keys():
+            given = {**schema.defaults_beside[name], **given}
         for name in given:
             check_choice(f"{kind} variable", name, schema.variables)
         dataset = xr.Dataset(_labelled(schema, given), attrs=header(kind, "survey"))

@@ -85,8 +85,8 @@ def test_invalid_arrays_are_named(kind, change, message):
 
 def test_files_that_are_not_ours_are_named(tmp_path, gravity_survey):
     path = tmp_path / "file.nc"
-    gravity_survey.dataset.assign_attrs(geoinv_format=2).to_netcdf(path)
-    with pytest.raises(InputError, match="format 2"):
+    gravity_survey.dataset.assign_attrs(geoinv_format=3).to_netcdf(path)
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         geoinv.load(path)
     xr.Dataset({"a": ("b", [1])}).to_netcdf(path)
     with pytest.raises(InputError, match="did not write"):

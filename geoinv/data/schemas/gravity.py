@@ -8,7 +8,15 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.data.result import Result
-from geoinv.data.schema import STATION_LABELS, DataFormat, Schema, Variable, position_variables, stated_errors
+from geoinv.data.schema import (
+    LINE_LABEL,
+    STATION_LABELS,
+    DataFormat,
+    Schema,
+    Variable,
+    position_variables,
+    stated_errors,
+)
 from geoinv.data.survey import Survey
 from geoinv.data.tables import data_table
 from geoinv.files import replacing
@@ -45,7 +53,7 @@ SCHEMA = Schema(
             for name in ("normal_gravity", "free_air_effect", "slab_effect", "terrain_effect")
         },
         **STATION_LABELS,
-        "line": Variable(("station",), "1", "line on which the station was measured", False, "text"),
+        **LINE_LABEL,
         "day": Variable(("station",), "1", "day on which the station was measured", False, "text"),
     },
     formats=dict.fromkeys((".grv", ".obs"), DataFormat("UBC-GIF observation", _write_ubc_observations)),

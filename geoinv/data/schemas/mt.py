@@ -6,7 +6,7 @@ import pandas as pd
 from geoinv.data import impedance
 from geoinv.data.mesh import AXES
 from geoinv.data.result import Result, survey_of
-from geoinv.data.schema import STATION_LABELS, Schema, Variable, position_variables, stated_errors
+from geoinv.data.schema import LINE_LABEL, STATION_LABELS, Schema, Variable, position_variables, stated_errors
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError
 
@@ -46,7 +46,8 @@ def _table(stored: Survey | Result) -> pd.DataFrame:
         table["rotation"] = stored["rotation"].values[measured]
     if isinstance(stored, Result):
         table["outlier"] = np.logical_or(*stored["outlier"].values[measured].T)
-    return pd.DataFrame(table | {name: stored[name].values[station] for name in AXES.values() if name in stored})
+    places = {name: stored[name].values[station] for name in (*AXES.values(), "line") if name in stored}
+    return pd.DataFrame(table | places)
 
 
 SCHEMA = Schema(
@@ -64,6 +65,7 @@ SCHEMA = Schema(
         ),
         **position_variables("station", optional=("easting", "northing", "upward")),
         **STATION_LABELS,
+        **LINE_LABEL,
     },
     defaults={"component": IMPEDANCE_COMPONENTS},
     values_per_datum=2,
