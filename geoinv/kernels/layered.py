@@ -17,6 +17,7 @@ from geoinv.kernels.jit import parallel, prange, serial
 MU0 = 4e-7 * math.pi
 
 _OPAQUE = 14.0  # nepers one way; what lies deeper changes the response by 1e-12
+_DAMPED_IN_AIR = 40.0  # nepers down to the ground and back; exp(-40) is below the rounding error of a sum
 
 
 @serial
@@ -107,6 +108,7 @@ def _coils(
     wavenumber: Floats,
     frequency: Floats,
     weights: Floats,
+    lift: float,
     conductivity: Floats,
     thickness: Floats,
     data: Floats,
@@ -117,6 +119,9 @@ def _coils(
     for band in range(frequency.size):
         for sample in range(wavenumber.size):
             lam = wavenumber[sample]
+            if 2.0 * lam * lift > _DAMPED_IN_AIR:
+                break
+            decay_in_air = math.exp(-2.0 * lam * lift) if lift > 0.0 else 1.0
             admittance = _admittance(lam, 2.0 * math.pi * frequency[band], conductivity, thickness, slope, carry)
             divisor = _reciprocal(lam + admittance)
             reflection, factor = (lam - admittance) * divisor, -2.0 * lam * divisor * divisor
@@ -126,6 +131,7 @@ def _coils(
                 weight = weights[band, sample, coil]
                 if weight == 0.0:
                     continue
+                weight *= decay_in_air
                 data[coil] += weight * reflection.imag
                 data[coils + coil] += weight * reflection.real
                 for layer in range(layers):
@@ -135,16 +141,19 @@ def _coils(
 
 @parallel
 def coil_responses(
-    wavenumber: Floats, frequency: Floats, weights: Floats, log_conductivity: Floats, thickness: Floats
+    wavenumber: Floats, frequency: Floats, weights: Floats, lift: Floats, log_conductivity: Floats, thickness: Floats
 ) -> tuple[Floats, Floats]:
     """Weighted sums of the reflection coefficient, with their derivatives by ln conductivity.
 
     `weights` is (frequencies, wavenumbers, coils) and stands for each coil's Hankel transform. The
     data are (stations, 2 * coils): all the imaginary (quadrature) parts, then all the real parts.
+
+    `lift` (m, not negative) is how far each station's coils are above the height for which the weights were made.
+    It damps each wavenumber by exp(-2 lambda lift). The wavenumbers (1/m) must ascend.
     """
     stations, rows = log_conductivity.shape[0], 2 * weights.shape[2]
     data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, thickness.size + 1))
     for station in prange(stations):
         conductivity = np.exp(log_conductivity[station])
-        _coils(wavenumber, frequency, weights, conductivity, thickness, data[station], jacobian[station])
+        _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
     return data, jacobian

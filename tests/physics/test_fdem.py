@@ -69,3 +69,38 @@ def test_boxford_agrees_with_the_ert_section(field):
     result = geoinv.invert(geoinv.read(field("fdem/boxford-calib/eca_raw.csv"), "fdem", calibration="f-1m"))
     found = sample_layers(result.model, np.array([float(name[1:]) for name in ert]))
     assert np.corrcoef(np.log(found).ravel(), np.log(ert).to_numpy().ravel())[0, 1] > 0.8
+
+
+@pytest.fixture(scope="module")
+def drone_flight():
+    """A uniform 100 mS/m with 1 % of noise, from heights of 0.5 to 3 m. The first station has no reading."""
+    rng = np.random.default_rng(0)
+    blank = Survey.from_arrays(
+        "fdem",
+        easting=np.arange(20.0),
+        northing=0,
+        station_height=rng.uniform(0.5, 3, 20),
+        orientation=np.repeat(["hcp", "vca"], 3),
+        spacing=np.tile([1.48, 2.82, 4.49], 2),
+        frequency=1e4,
+        apparent_conductivity=0,
+    )
+    readings = geoinv.forward(blank, geoinv.layered_model("conductivity", [], [0.1])).observed.values
+    readings[0] = np.nan
+    return blank.with_data(apparent_conductivity=readings * rng.normal(1, 0.01, readings.shape))
+
+
+def test_each_station_is_inverted_at_its_own_height(drone_flight):
+    result = geoinv.invert(drone_flight)
+    np.testing.assert_allclose(result.model[1:].sel(depth=slice(0, 3)), 0.1, rtol=0.2)
+    np.testing.assert_allclose(result.predicted[1:], drone_flight.observed[1:], rtol=0.05)
+
+
+def test_the_method_without_layers_refuses_heights_that_vary(drone_flight):
+    with pytest.raises(InputError, match="their height varies"):
+        geoinv.invert(drone_flight, method="riesz")
+
+
+def test_a_negative_station_height_is_refused(drone_flight):
+    with pytest.raises(InputError, match="cannot be negative"):
+        drone_flight.with_data(station_height=-drone_flight["station_height"])

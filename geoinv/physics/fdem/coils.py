@@ -5,38 +5,46 @@ The secondary field over the primary, for coils a distance s apart at height h, 
     hcp: -s^3 int R exp(-2 h k) k^2 J0(k s) dk
     vcp: -s^2 int R exp(-2 h k) k   J1(k s) dk
     prp: -s^3 int R exp(-2 h k) k^2 J1(k s) dk
+    vca: (hcp - vcp) / 2
 
 with R the reflection coefficient at wavenumber k (Wait, 1982). A meter shows the quadrature part
 times 4 / (w mu0 s^2), as apparent conductivity. The coils are horizontal coplanar (hcp), vertical
-coplanar (vcp) or perpendicular (prp).
+coplanar (vcp), perpendicular (prp) or vertical coaxial (vca).
+
+The primary field on a transmitter's axis is twice as strong as that beside it, and points the other way. Airborne
+contractors divide the coaxial secondary field by the strength of that primary and drop its sign, and so does vca.
+It is then positive over conductive ground, and tends to a quarter of hcp as the coils rise. On a half-space itself
+it vanishes with weak induction, where hcp and vcp read alike.
 
 These Hankel transforms are done by a digital filter, with abscissae b_i and weights w_i for each Bessel function:
 
     int f(k) J(k s) dk = sum_i w_i f(b_i / s) / s
 
-That asks for R at 201 wavenumbers for each coil, and R is the costly part. But k^2 R is smooth in ln k and levels
-off at both ends, so all the coils share some fifty samples of it, which are interpolated to each filter's points.
+That asks for R at 401 wavenumbers for each coil, and R is the costly part. But k^2 R is smooth in ln k and simple
+at both ends, so all the coils share some fifty samples of it, which are interpolated to each filter's points.
 The filter and the interpolation are both linear, so they are folded into one weight for each sample and coil.
+
+Where each station has its own height, the weights are those of the lowest station. The others are higher by a
+"lift", and their samples are multiplied by exp(-2 k lift), which is smooth in ln k too.
 """
 
+import copy
 import math
-from collections.abc import Callable
 from functools import cache, partial
+from typing import Protocol, Self
 
 import libdlf
 import numpy as np
 
-from geoinv.arrays import Floats
+from geoinv.arrays import Floats, Integers
 from geoinv.data.survey import Survey
 from geoinv.kernels.layered import MU0, coil_responses
-
-Response = Callable[[Floats], tuple[Floats, Floats]]
-"""A function from ln conductivity in S/m, as (station, layer), to the readings in S/m and their Jacobian."""
 
 _CALIBRATION_GROUND = 0.05  # S/m: GF Instruments scale their meters to read true over this half-space
 
 # The samples of R are our own choice. More of them, over a wider range, trade time for accuracy.
 _LEAST_WAVENUMBER = 2e-5  # over the longest spacing
+_LEAST_WAVENUMBER_IN_FLIGHT = 5e-4  # over the greatest height, where that asks for a lower one
 _DECAY = 30  # the samples end where k times the shortest length that matters reaches this; exp(-30) is 1e-13
 _LEAST_LENGTH = 1e-4  # of the shortest spacing; it ends the samples for coils that lie on a half-space
 _SAMPLE_STEP = 0.3  # in ln k, while the induction number is under 1
@@ -47,17 +55,33 @@ _BARYCENTRIC = np.array([(-1) ** node * math.comb(_STENCIL - 1, node) for node i
 _NUDGE = 1e-30  # it keeps a point that lies on a sample from dividing by zero
 
 
+class Response(Protocol):
+    """The readings of a survey's coils as a function of the layers' conductivities."""
+
+    def __call__(self, models: Floats, which: Integers | None = None) -> tuple[Floats, Floats]:
+        """Return the readings in S/m, as (row, reading), and their Jacobian, as (row, reading, layer).
+
+        `models` is ln conductivity in S/m, as (row, layer). `which` holds the index of each row's station among all
+        those of the survey, and is 0, 1, 2 and so on by default. It matters only if the stations' heights vary.
+        """
+
+
 class Coils:
     """The coil pairs of a survey, each with an orientation, a spacing in m, a frequency in Hz and a height in m.
 
-    The methods take the `thickness`, in m, of each layer above the half-space.
+    Where the stations' heights vary, `height` is that at the median station, and only `full` and `mcneill` follow
+    each station's own. The methods take the `thickness`, in m, of each layer above the half-space.
     """
 
     def __init__(self, survey: Survey) -> None:
         self.orientation = survey["orientation"].values
         self.spacing = survey["spacing"].values
         self.frequency = survey["frequency"].values
-        self.height = survey["height"].values
+        station_height = survey["station_height"].values if "station_height" in survey else np.zeros(1)
+        self.height = survey["height"].values + np.median(station_height)
+        self._lowest_height = survey["height"].values + station_height.min()
+        self._lift = station_height - station_height.min() if np.ptp(station_height) > 0 else None
+        """How far each station is above the lowest, in m; or None if all are at one height."""
         self.per_field = 4 / (2 * np.pi * self.frequency * MU0 * self.spacing**2)
         """The reading, in S/m, for a secondary field as large as the primary."""
         if "calibration_height" in survey:
@@ -66,40 +90,60 @@ class Coils:
             self._gain = np.ones(self.spacing.size)
         self.per_field = self.per_field * self._gain
 
+    @property
+    def heights_vary(self) -> bool:
+        """Whether the coils are higher at some stations than at others."""
+        return self._lift is not None
+
+    def at_typical_height(self) -> Self:
+        """Return these coils with every station at the median height; or themselves, if the heights do not vary."""
+        if not self.heights_vary:
+            return self
+        level = copy.copy(self)
+        level._lowest_height = self.height
+        level._lift = None
+        return level
+
     def _calibration_gain(self, height: Floats) -> Floats:
         """Return the factor that makes each coil read true at this height over the calibration ground; 1 for NaN."""
-        over_half_space = self._full(np.nan_to_num(height), thickness=np.empty(0))
+        over_half_space = self._full(np.nan_to_num(height), lift=None, thickness=np.empty(0))
         readings, _ = over_half_space(np.log([[_CALIBRATION_GROUND]]))
         quadrature = readings[0, : height.size]
         return np.where(np.isnan(height), 1, _CALIBRATION_GROUND / quadrature)
 
     def full(self, thickness: Floats) -> Response:
         """Return the exact response: all the coils' quadrature readings, then their in-phase parts on that scale."""
-        return self._full(self.height, thickness)
+        return self._full(self._lowest_height, self._lift, thickness)
 
-    def _full(self, height: Floats, thickness: Floats) -> Response:
-        """Return the exact response for coils at this `height`, as weighted sums of shared samples of R."""
-        log_wavenumber = self._log_wavenumbers(height, thickness)
+    def _full(self, height: Floats, lift: Floats | None, thickness: Floats) -> Response:
+        """Return the exact response at each coil's `height` plus each station's `lift`, as sums of samples of R."""
+        log_wavenumber = self._log_wavenumbers(height, lift, thickness)
         wavenumber = np.exp(log_wavenumber)
         frequencies, frequency_index = np.unique(self.frequency, return_inverse=True)
         weights = np.zeros((frequencies.size, wavenumber.size, self.spacing.size))
 
         # With k = b / s, each transform is -sum_i tap_i (k s)^2 R(k). That of vcp has one power of k s less.
         abscissae, j0, j1 = _filter()
-        bessel_weights = {"hcp": j0, "vcp": j1 / abscissae, "prp": j1}
+        bessel_weights = {"hcp": j0, "vcp": j1 / abscissae, "prp": j1, "vca": (j0 - j1 / abscissae) / 2}
         for coil, (orientation, spacing) in enumerate(zip(self.orientation, self.spacing, strict=True)):
             decay_in_air = np.exp(-2 * height[coil] * abscissae / spacing)
-            taps = bessel_weights[orientation] * decay_in_air
+            # Below the first sample R is level, at -1, and so k^2 R falls as k^2.
+            fall = np.minimum(abscissae / (spacing * wavenumber[0]), 1) ** 2
+            taps = bessel_weights[orientation] * decay_in_air * fall
             on_samples = _interpolation_sums(log_wavenumber, np.log(abscissae / spacing), taps)
             weights[frequency_index[coil], :, coil] = -self.per_field[coil] * (spacing * wavenumber) ** 2 * on_samples
-        return partial(_respond, wavenumber, frequencies, weights, thickness)
+        return partial(_full_response, wavenumber, frequencies, weights, lift, thickness)
 
-    def _log_wavenumbers(self, height: Floats, thickness: Floats) -> Floats:
-        """Return the evenly spaced ln k, with k in 1/m, at which R is sampled. Beyond them k^2 R is held level."""
+    def _log_wavenumbers(self, height: Floats, lift: Floats | None, thickness: Floats) -> Floats:
+        """Return the evenly spaced ln k, with k in 1/m, at which R is sampled. Above them k^2 R is held level."""
         lowest = _LEAST_WAVENUMBER / self.spacing.max()
+        greatest_height = height.max() + (0 if lift is None else lift.max())
+        if greatest_height > 0:
+            lowest = min(lowest, _LEAST_WAVENUMBER_IN_FLIGHT / greatest_height)
 
         # At large k, either the path through the air has damped the integrand, or the field sees only the top layer.
-        top_layer = thickness[0] if thickness.size else 0
+        # Samples that are multiplied by exp(-2 k lift) do not level off there, and so only the first will do for them.
+        top_layer = thickness[0] if thickness.size and lift is None else 0
         damping_length = max(2 * height.min(), top_layer, _LEAST_LENGTH * self.spacing.min())
         highest = max(_DECAY / damping_length, _DECAY / self.spacing.min())
 
@@ -114,17 +158,25 @@ class Coils:
         A reading is the sum of the layers' conductivities, each times a share that depends only on the geometry.
         """
         tops = np.append(0, np.cumsum(thickness))
-        shares = -np.diff(self.below(tops), axis=1, append=0)
+        if self._lift is None:
+            return partial(_linear_response, -np.diff(self.below(tops), append=0))
+        return partial(self._mcneill_at_own_heights, tops)
 
-        def respond(models: Floats) -> tuple[Floats, Floats]:
-            jacobian = shares * np.exp(models)[:, None, :]
-            return jacobian.sum(axis=2), jacobian
-
-        return respond
+    def _mcneill_at_own_heights(
+        self, tops: Floats, models: Floats, which: Integers | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return McNeill's response of layers with these `tops`. A station's lift puts each that much further away."""
+        lift = _lift_of_rows(self._lift, len(models), which)
+        distance = lift[:, None, None] + self._lowest_height[:, None] + tops
+        cumulative = self._cumulative_response(distance / self.spacing[:, None])
+        return _linear_response(-np.diff(cumulative, append=0), models)
 
     def below(self, depths: Floats) -> Floats:
         """Return McNeill's cumulative response: each coil's reading for 1 S/m everywhere below each depth, in m."""
-        z = self._in_spacings(depths)
+        return self._cumulative_response(self._in_spacings(depths))
+
+    def _cumulative_response(self, z: Floats) -> Floats:
+        """Return the readings for 1 S/m everywhere beyond `z` spacings below the coils, as (..., coil, depth)."""
         root = np.sqrt(4 * z**2 + 1)
         shares = self._by_orientation(hcp=1 / root, vcp=root - 2 * z, prp=1 - 2 * z / root)
         return shares * self._gain[:, None]
@@ -141,22 +193,50 @@ class Coils:
         return (self.height[:, None] + depths) / self.spacing[:, None]
 
     def _by_orientation(self, hcp: Floats, vcp: Floats, prp: Floats) -> Floats:
-        """Take each coil's row from the array for its orientation."""
+        """Take each coil's row from the array for its orientation. That of vca follows from two of the others."""
         orientation = self.orientation[:, None]
-        return np.select([orientation == "hcp", orientation == "vcp"], [hcp, vcp], prp)
+        return np.select(
+            [orientation == "hcp", orientation == "vcp", orientation == "prp"], [hcp, vcp, prp], (hcp - vcp) / 2
+        )
 
 
-def _respond(
-    wavenumber: Floats, frequency: Floats, weights: Floats, thickness: Floats, models: Floats
+def _full_response(
+    wavenumber: Floats,
+    frequency: Floats,
+    weights: Floats,
+    lift: Floats | None,
+    thickness: Floats,
+    models: Floats,
+    which: Integers | None = None,
 ) -> tuple[Floats, Floats]:
     """Call the kernel. A worker finds this function by its name; a kernel would be sent whole, and compiled again."""
-    return coil_responses(wavenumber, frequency, weights, models, thickness)
+    return coil_responses(wavenumber, frequency, weights, _lift_of_rows(lift, len(models), which), models, thickness)
+
+
+def _linear_response(shares: Floats, models: Floats, which: Integers | None = None) -> tuple[Floats, Floats]:
+    """Sum the layers' conductivities times their `shares`, which are (coil, layer) or (row, coil, layer)."""
+    jacobian = shares * np.exp(models)[:, None, :]
+    return jacobian.sum(axis=2), jacobian
+
+
+def _lift_of_rows(lift: Floats | None, n_rows: int, which: Integers | None) -> Floats:
+    """Return the lift, in m, of the station of each row of models."""
+    if lift is None:
+        return np.zeros(n_rows)
+    of_rows = lift[:n_rows] if which is None else lift[which]
+    if of_rows.shape != (n_rows,):  # the kernel does not check its indices
+        raise ValueError(f"There are {n_rows} models for {of_rows.size} stations.")
+    return of_rows
 
 
 @cache
 def _filter() -> Floats:
-    """Return the abscissae and the J0 and J1 weights of Key's (2012) digital Hankel filter."""
-    return np.array(libdlf.hankel.key_201_2012())
+    """Return the abscissae and the J0 and J1 weights of Key's (2009) digital Hankel filter.
+
+    His shorter filter of 2012 has large weights of alternating sign at its first abscissae. It errs by per cents
+    where the response comes from there, as it does for short coils that are flown high or over resistive ground.
+    """
+    return np.array(libdlf.hankel.key_401_2009())
 
 
 def _interpolation_sums(nodes: Floats, points: Floats, taps: Floats) -> Floats:

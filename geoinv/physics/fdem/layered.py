@@ -86,7 +86,7 @@ class FDEMPlan(soundings.SoundingPlan):
         self._check_enough_data()
 
         # The uniform ground that would give the typical reading, if induction were weak.
-        over_half_space = self._coils.mcneill(thickness=np.empty(0))
+        over_half_space = self._coils.at_typical_height().mcneill(thickness=np.empty(0))
         unit_readings, _ = over_half_space(np.log([[1.0]]))
         per_conductivity = _MILLI * unit_readings
         self._uniform = max(float(np.nanmedian(np.abs(readings) / per_conductivity)), _LEAST_UNIFORM)
@@ -141,9 +141,10 @@ class FDEMPlan(soundings.SoundingPlan):
         is_meshless = route.traits.form is Form.INTEGRAL_EQUATIONS
         is_linear = is_meshless or self.options.response == "mcneill"
         respond = self._coils.mcneill(thickness) if is_linear else self._coils.full(thickness)
+        stations = np.flatnonzero(self._usable)
 
         def evaluate(models: Floats, which: Integers) -> tuple[Floats, Floats]:
-            data, jacobian = respond(models)
+            data, jacobian = respond(models, stations[which])
             return _MILLI * data[:, :n_fitted], _MILLI * jacobian[:, :n_fitted]
 
         uniform = np.full(self.survey.n_stations, np.log(self._uniform))
@@ -165,6 +166,11 @@ class FDEMPlan(soundings.SoundingPlan):
         super().check(route)
         if route.traits.form is not Form.INTEGRAL_EQUATIONS:
             return
+        if self._coils.heights_vary:
+            raise InputError(
+                "This method needs the coils at one height at every station, and in this survey their height varies. "
+                "Leave out --method, or choose one that uses layers."
+            )
         self.settings["response"] = "mcneill"
         typical_ground, no_layers = np.log([[self._uniform]]), np.empty(0)
         linear = self._coils.mcneill(no_layers)(typical_ground)[0]
