@@ -196,3 +196,18 @@ def test_positions_tell_unnamed_stations_apart(write):
     assert geoinv.read(write("x,y,frequency,rho,phase\n" + rows), "mt").observed.shape == (2, 2, 4)
     with pytest.raises(InputError, match="frequencies repeat"):
         geoinv.read(write("a,b,frequency,rho,phase\n" + rows), "mt")
+
+
+def test_lines_in_a_table(write, tmp_path):
+    rows = ["A,1,0.1", ",1,1", "A,2,0.1", "A,2,1", "B,1,0.1", "B,1,1", ",3,0.1", ",3,1"]
+    curves = "".join(f"{row},100,45\n" for row in rows)
+    survey = geoinv.read(write("Line,station,period,rho,phase\n" + curves), "mt")
+    again = geoinv.read(geoinv.export(survey, tmp_path / "curves.csv"), "mt")
+    for each in (survey, again):
+        assert list(each["line"].values) == ["A", "A", "B", ""]
+        assert list(each["name"].values) == ["1", "2", "1 (2)", "3"]
+
+
+def test_a_column_that_counts_the_rows_names_no_line(write):
+    survey = geoinv.read(write("line,period,rho,phase\n1,0.1,100,45\n2,1,100,45\n"), "mt")
+    assert survey.n_stations == 1 and "line" not in survey

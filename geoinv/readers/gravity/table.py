@@ -6,8 +6,7 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.messages import InputError
-from geoinv.readers import ubc
-from geoinv.readers.gravity import lines
+from geoinv.readers import lines, ubc
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
 from geoinv.readers.stations import Stations, data_roles, stations_in, unused_columns

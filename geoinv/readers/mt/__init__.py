@@ -45,6 +45,8 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Survey:
     for note, names in changes.items():
         warn(f"{counted(len(names), 'station')} ({listed(names)}): {note}.")
     places, crs = _places(stations, crs)
+    if any(station.line for station in stations):
+        places["line"] = np.array([station.line for station in stations])
     return Survey.from_arrays("mt", crs=crs, name=_distinct_names(stations), **_tensors(stations), **places)
 
 

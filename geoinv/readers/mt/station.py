@@ -14,12 +14,13 @@ class Station:
     """The arrays have a row for each frequency (Hz), and the tensors the columns xx, xy, yx and yy.
 
     `z` and `std` are in ohm; `phase_std` and `rotation` in degrees. `place` holds whichever of
-    longitude, latitude, easting, northing and upward are known.
+    longitude, latitude, easting, northing and upward are known. `line` is empty unless a table names it.
     """
 
     name: str
     frequency: Floats
     place: dict[str, float] = field(default_factory=dict)
+    line: str = ""
 
     def __post_init__(self) -> None:
         self.z: Complexes = np.full((self.frequency.size, 4), complex(np.nan, np.nan))

@@ -5,6 +5,7 @@ import numpy as np
 from geoinv.arrays import Floats
 from geoinv.data.impedance import XY, YX
 from geoinv.messages import InputError, warn
+from geoinv.readers import lines
 from geoinv.readers.mt.station import Station
 from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
 from geoinv.readers.table import Role, Table, simplified
@@ -30,6 +31,7 @@ ROLES = {
     "frequency": Role("frequency", ("freq", "frequencies"), ("f", "hz")),
     "period": Role("time", ("periods", "per"), ("t",)),
     "rotation": Role("angle", ()),
+    **lines.LINE_ROLE,
     **{
         f"{name}{mode}{'_std' * error}": Role(quantity, _spellings(stems, mode, error), has_dummies=True)
         for name, quantity, stems in (("rho", None, _RHO), ("phase", "angle", _PHASE))
@@ -66,20 +68,34 @@ def read(table: Table) -> tuple[list[Station], str | None]:
         )
     else:
         names = np.array([table.path.stem] * frequency.size)
-    if len(set(zip(names[complete], frequency[complete], strict=True))) < 0.6 * complete.sum():
+    line_names = _line_of_each_row(table, names)
+    if len(set(zip(names[complete], line_names[complete], frequency[complete], strict=True))) < 0.6 * complete.sum():
         raise InputError(
             f"{table.path}: most frequencies repeat within a station. Name the stations with --column station=NAME; "
             "or, if the rows are modes, put them side by side as rho_xy, phase_xy, rho_yx and phase_yx."
         )
     stations = []
-    for name in dict.fromkeys(names[complete]):
-        rows = complete & (names == name)
-        station = Station(str(name), frequency[rows], {role: values[rows][0] for role, values in places.items()})
+    for name, line in dict.fromkeys(zip(names[complete], line_names[complete], strict=True)):
+        rows = complete & (names == name) & (line_names == line)
+        place = {role: values[rows][0] for role, values in places.items()}
+        station = Station(str(name), frequency[rows], place, str(line))
         station.rotation = np.nan_to_num(rotation[rows])
         for component, curve in curves.items():
             station.set_resistivity(component, *(values[rows] for values in curve))
         stations.append(station)
     return stations, crs
+
+
+def _line_of_each_row(table: Table, names: np.ndarray) -> np.ndarray:
+    """Return the line of each row's station, or ''. Stations on different lines may share a name."""
+    line_names = lines.labels(table).get("line", np.full(names.size, ""))
+    for name in np.unique(names):
+        rows = names == name
+        own = _filled_down(list(line_names[rows]))
+        if len(own) > 1 and len(set(own)) == len(own):  # a column that counts the lines of the file
+            return np.full(names.size, "")
+        line_names[rows] = [line or next(filter(None, own), "") for line in own]
+    return line_names
 
 
 def _filled_down(names: list[str]) -> list[str]:

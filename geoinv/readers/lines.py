@@ -7,7 +7,8 @@ import numpy as np
 from geoinv.readers.layout import MISSING
 from geoinv.readers.table import Role, Table, split_unit
 
-ROLES = {"line": Role(None, ()), "day": Role(None, ())}
+LINE_ROLE = {"line": Role(None, ())}
+ROLES = {**LINE_ROLE, "day": Role(None, ())}
 # `Table.find` refuses a file in which two columns could each have a role. These labels are optional, and so the first
 # of these headers that a file has is taken instead.
 _HEADERS = {
@@ -20,20 +21,26 @@ _HEADERS = {
 _MARKERS = {"line": ("line", "tie", "trend", "base"), "day": ("date",)}  # the words of Geosoft XYZ
 _TIME_OF_DAY = re.compile(r"[T\s_]+[0-9]{1,2}:[0-9]{2}.*")
 _NUMBER = re.compile(r"([0-9]{1,12})(?:[.,][0-9]+)?")
+_ZERO_FRACTION = re.compile(r"^([0-9]+)[.,]0+$")  # a spreadsheet may write line 10 as 10.0
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9A-Za-z]{1,3}[-/.][0-9]{1,4}")
 _SECONDS_IN_A_DAY = 86_400
 _LEAST_EPOCH_SECONDS = 5e8  # the year 1985; a date written as 20240501 is smaller
 
 
 def labels(table: Table) -> dict[str, np.ndarray]:
-    """Return the text of `line` and `day` for each row, if the table has them. It is empty where a row has none."""
+    """Return the text of `line` and `day` for each row, if the table has such roles and columns.
+
+    The text is empty where a row has none.
+    """
     found = {}
-    for role in ROLES:
+    for role in (role for role in ROLES if role in table.roles):
         index = _column(table, role)
         texts = _from_markers(table, role) if index is None else table.text(index)
         texts = ["" if text.lower() in MISSING else text for text in texts]
         if any(texts):
-            found[role] = np.array(_whole_days(texts) if role == "day" else texts)
+            found[role] = np.array(
+                _whole_days(texts) if role == "day" else [_ZERO_FRACTION.sub(r"\1", text) for text in texts]
+            )
     return found
 
 
