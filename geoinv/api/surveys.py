@@ -35,6 +35,7 @@ def read(
     block_size: float | None = None,
     instrument: str | None = None,
     height: float | None = None,
+    altimeter_offset: float | None = None,
     frequency: float | None = None,
     spacings: Sequence[float] = (),
     orientations: Sequence[str] = (),
@@ -72,8 +73,10 @@ def read(
     instrument, height, frequency, spacings
         FDEM geometry that the file does not state: a preset such as 'cmd-explorer'; the height of the
         coils in m; and, in place of a preset, the frequency in Hz and each coil's spacing in m.
+    altimeter_offset
+        FDEM, with a height at each station: how far the coils hang below the altimeter, in m.
     orientations
-        FDEM: 'hcp' or 'vcp', once for all the files or once for each.
+        FDEM: 'hcp', 'vcp', 'prp' or 'vca' (coaxial), once for all the files or once for each.
     calibration
         FDEM: the meter's calibration, 'f-0m', 'f-1m' or 'none'.
     merge_distance

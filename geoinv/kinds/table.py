@@ -96,7 +96,9 @@ KINDS = {
             physics="geoinv.physics.fdem",
             views="geoinv.views.soundings.fdem",
             layouts=(Layout.LAYERS,),
-            signs=FileSigns(r"^EM38MK2|\bcond\.?[1-6]|\b(HCP|VCP|PRP)[0-9H]|\b(Q_|EC)[0-9]+Hz"),
+            signs=FileSigns(
+                r"^EM38MK2|\bcond\.?[1-6]|\b(HCP|VCP|PRP)[0-9H]|\b(VCA|VCX|C[PX][IQ])[0-9]|\b(Q_|EC)[0-9]+Hz"
+            ),
             families=(
                 Family(
                     "fdem",

@@ -16,6 +16,7 @@ class ReadOptions:
     decimal: str | None = None
     instrument: str | None = None
     height: float | None = None
+    altimeter_offset: float | None = None
     frequency: float | None = None
     spacings: Sequence[float] = ()
     orientations: Sequence[str] = ()

@@ -81,7 +81,16 @@ class Table:
     @cached_property
     def numeric_columns(self) -> list[int]:
         """The columns, counted from 0, in which most filled fields are numbers."""
-        return [index for index in range(self.width) if _is_numeric(self.text(index))]
+        return [index for index in range(self.width) if self.is_numeric(index)]
+
+    def is_numeric(self, index: int) -> bool:
+        """Whether most of a column's filled fields are numbers."""
+        return _is_numeric(self.text(index))
+
+    @property
+    def header_fits(self) -> bool:
+        """Whether each name can be matched to a column. Between blanks, a name of two words would shift the rest."""
+        return not self._blank_separated or len(self.header) == self.width
 
     def assume_order(self, roles: Sequence[str]) -> None:
         """Give the numeric columns of a table without a header these roles, unless the user has."""
@@ -228,7 +237,7 @@ class Table:
         )
 
     def _check_header_fits(self) -> None:
-        if self._blank_separated and len(self.header) != self.width:
+        if not self.header_fits:
             raise InputError(
                 f"{self.path}: the header has {len(self.header)} words for {self.width} columns, so its names "
                 "cannot be matched to them. Give each column by number, with --column ROLE=NUMBER."

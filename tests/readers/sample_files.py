@@ -11,7 +11,7 @@ SURVEYS = {
     **dict.fromkeys(("surfer.grd", "surfer6.grd", "surfer7.grd"), ("gravity", {"height": 5})),
     **dict.fromkeys(("station.edi", "spectra.edi", "station.xml", "station.j", "curves.csv"), ("mt", {})),
     "cmdHi.dat": ("fdem", {"instrument": "em38", "height": 0.1}),
-    "coils.csv": ("fdem", {}),
+    **dict.fromkeys(("coils.csv", "bird.csv"), ("fdem", {})),
     "logger.N38": ("fdem", {"height": 0}),
     **dict.fromkeys(("rays.csv", "rays.eas", "rays.sgt"), ("crosshole", {})),
     "along.csv": ("crosshole", {"holes": SAMPLES / "holes.csv"}),

@@ -1,4 +1,4 @@
-"""Files from ground conductivity meters, joined into one survey."""
+"""Files from ground conductivity meters and airborne systems, joined into one survey."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,26 +13,40 @@ from geoinv.readers.fdem.readings import Coil, Geometry, Readings
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import common_crs
 
-OPTIONS = ("instrument", "height", "frequency", "spacings", "orientations", "calibration", "merge_distance")
+OPTIONS = (
+    "instrument",
+    "height",
+    "altimeter_offset",
+    "frequency",
+    "spacings",
+    "orientations",
+    "calibration",
+    "merge_distance",
+)
 _GPS_ERROR = 2.0  # m
+_SAME_HEIGHT = 0.01  # a share of the height; a reading falls at most as its cube, and so by 3 %
+_LABELS = ("name", "line")
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Survey:
     """One survey. Files with the same coils add stations; files with other coils are merged by position."""
     check_positive("--merge-distance", options.merge_distance)
-    groups: dict[frozenset[Coil], Readings] = {}
-    systems = []
+    files = []
     for position, path in enumerate(paths):
         geometry = Geometry(path, options, position, len(paths))
         readings = n38.read(path, geometry) if n38.recognises(path) else table.read(path, options, geometry)
-        systems.append(readings.crs)
+        files.append((geometry, readings))
+    _fill_in_heights(files)
+    groups: dict[frozenset[Coil], Readings] = {}
+    for _, readings in files:
         coils = frozenset(readings.coils)
         groups[coils] = _joined(groups[coils], readings, {}) if coils in groups else readings
-    crs = common_crs(systems)
+    crs = common_crs([readings.crs for _, readings in files])
     whole, *others = groups.values()
     for other in others:
         shares_coils = whole.coils.keys() & other.coils.keys()
-        whole = _joined(whole, other, {} if shares_coils else _pairs(whole, other, options.merge_distance))
+        pairs = {} if shares_coils else _pairs(whole, other, options.merge_distance)
+        whole = _joined(whole, other, _at_same_height(whole, other, pairs))
 
     if not any(np.isfinite(parts["apparent_conductivity"]).any() for parts in whole.coils.values()):
         raise InputError(f"{paths[0]}: every reading is missing.")
@@ -43,6 +57,34 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Survey:
         arrays[part] = np.column_stack([parts.get(part, blank) for parts in whole.coils.values()])
     known = {name: values for name, values in arrays.items() if name == "orientation" or np.isfinite(values).any()}
     return Survey.from_arrays("fdem", crs=crs, **whole.places, **known)
+
+
+def _fill_in_heights(files: Sequence[tuple[Geometry, Readings]]) -> None:
+    """If any file has a height for each station, add nothing to the stated height of the others."""
+    flown = [geometry.path for geometry, readings in files if "station_height" in readings.places]
+    for geometry, readings in files:
+        if not flown or "station_height" in readings.places:
+            continue
+        if geometry.lacks_height:
+            raise InputError(
+                f"{geometry.path}: found no height of the coils, though {flown[0].name} has one for each station. "
+                "Give the file a column of heights too, or name that with --column height=NAME_OR_NUMBER."
+            )
+        readings.places["station_height"] = np.zeros(readings.places["easting"].size)
+
+
+def _at_same_height(first: Readings, second: Readings, pairs: dict[int, int]) -> dict[int, int]:
+    """Keep the pairs of rows that can be one station, which has a single height."""
+    if "station_height" not in first.places:
+        return pairs
+    these, those = first.places["station_height"], second.places["station_height"]
+    kept = {row: own for row, own in pairs.items() if abs(those[row] - these[own]) <= _SAME_HEIGHT * these[own]}
+    if len(kept) < len(pairs):
+        warn(
+            f"Did not merge {counted(len(pairs) - len(kept), 'pair')} of readings that were taken at one place but at "
+            "different heights. Each is a station with the coils of its own file."
+        )
+    return kept
 
 
 def _pairs(first: Readings, second: Readings, distance: float | None) -> dict[int, int]:
@@ -81,7 +123,7 @@ def _joined(first: Readings, second: Readings, pairs: dict[int, int]) -> Reading
     def merged(these: dict[str, Floats], those: dict[str, Floats]) -> dict[str, Floats]:
         arrays = {}
         for name in these | those:
-            arrays[name] = np.full(total, "", dtype=object) if name == "name" else np.full(total, np.nan)
+            arrays[name] = np.full(total, "", dtype=object) if name in _LABELS else np.full(total, np.nan)
             for source, where in ((those, rows), (these, np.arange(count))):
                 if name in source:
                     arrays[name][where] = source[name]

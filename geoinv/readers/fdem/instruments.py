@@ -1,14 +1,17 @@
-"""The coil geometry of common conductivity meters."""
+"""The coil geometry of common conductivity meters, and of a helicopter's bird."""
 
 from typing import NamedTuple
 
 
 class Instrument(NamedTuple):
-    """A frequency in Hz, and spacings in m. `perpendicular` are those of the extra PRP receivers."""
+    """A frequency in Hz, and spacings in m. `perpendicular` are those of the extra PRP receivers, and `coaxial`
+    those of a bird's coaxial pairs.
+    """
 
     frequency: float | None
     spacings: tuple[float, ...]
     perpendicular: tuple[float, ...] = ()
+    coaxial: tuple[float, ...] = ()
 
 
 def _dualem(*spacings: float) -> Instrument:
@@ -31,4 +34,6 @@ INSTRUMENTS = {
     "em38": Instrument(14600, (1.0,)),
     "em38-mk2": Instrument(14500, (0.5, 1.0)),
     "em31": Instrument(9800, (3.66,)),
+    # The spacings of two RESOLVE birds agree with these to 1 %. Their frequencies differ, and so none is preset.
+    "resolve": Instrument(None, (7.9,), coaxial=(9.0,)),
 }

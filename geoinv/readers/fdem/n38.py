@@ -26,6 +26,8 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, geometry: Geometry) -> Readings:
     """Each reading, placed between the GPS fixes on either side of it."""
+    if geometry.options.altimeter_offset is not None:
+        raise InputError(f"{path}: this file has no altimeter. Leave out --altimeter-offset.")
     content = read_bytes(path)
     # Readings hold line feeds of their own, so the file cannot be split into lines.
     records = [content[start : start + _RECORD] for start in range(0, len(content) - _RECORD + 1, _RECORD)]
@@ -55,6 +57,7 @@ def read(path: Path, geometry: Geometry) -> Readings:
                     "apparent_conductivity": 1e-3 * present * channels[located, 2 * index],
                     "in_phase": 1e-3 * _PPT_PER_UNIT[index] * present * channels[located, 2 * index + 1],
                 }
+    readings.coils = geometry.completed(readings.coils)
     return readings
 
 
