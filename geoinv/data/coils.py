@@ -1,9 +1,47 @@
 """The names of FDEM coil pairs."""
 
+import re
+
+import numpy as np
+
+from geoinv.arrays import Mask
 from geoinv.data.stored import Stored
+from geoinv.messages import InputError, listed
 
 
 def coil_names(stored: Stored) -> list[str]:
     """Orientation, spacing (m), frequency (Hz) and height (m) in one word each, as in HCP1.48f10000h1."""
     geometry = (stored[name].values for name in ("orientation", "spacing", "frequency", "height"))
     return [f"{o.upper()}{s:g}f{f:.10g}h{h:g}" for o, s, f, h in zip(*geometry, strict=True)]
+
+
+def coils_named(wanted: str, stored: Stored) -> Mask:
+    """Return the coils that a list with commas names, or none for 'none'.
+
+    A coil is named by its number from 1, or by the parts of its name that matter, as in HCP, HCP1.48 or f450.
+    """
+    chosen = np.zeros(stored["spacing"].size, dtype=bool)
+    for word in [] if wanted == "none" else wanted.split(","):
+        matches = np.arange(1, chosen.size + 1) == int(word) if word.isdecimal() else _matching(word.lower(), stored)
+        if not matches.any():
+            raise InputError(f"--drop-coils {word} names no coil. The survey has {listed(coil_names(stored), 20)}.")
+        chosen |= matches
+    return chosen
+
+
+def _matching(word: str, stored: Stored) -> Mask:
+    number = r"([0-9]+(?:\.[0-9]+)?)"
+    found = re.fullmatch(rf"([a-z]{{3}})?{number}?(?:f{number})?(?:h{number})?(?:qp)?", word)
+    matches = np.full(stored["spacing"].size, found is not None and any(found.groups()))
+    if found is None:
+        return matches
+    orientation, *sizes = found.groups()
+    if orientation:
+        matches &= stored["orientation"].values == orientation
+    for name, size in zip(("spacing", "frequency", "height"), sizes, strict=True):
+        if size:
+            gaps = np.abs(stored[name].values - float(size))
+            # A DUALEM's receiver at 1.1 m goes by the name PRP1.
+            slack = 0.11 if (orientation, name) == ("prp", "spacing") else 1e-5 * float(size)
+            matches &= gaps <= slack
+    return matches

@@ -296,7 +296,7 @@ _GROUPS: dict[str, tuple[Setting, ...]] = {
             "drop_coils",
             Type.NAMES,
             Owner.SURVEY,
-            "The FDEM coils to leave out, by the start of their names, such as HCP0.32, or by their numbers from 1.",
+            "The FDEM coils to leave out, by parts of their names, as in HCP0.32 or f450, or by numbers from 1.",
         ),
     ),
     "Crosshole": (

@@ -22,6 +22,13 @@ LEAST_NOISE = 1e-100
 """What stands in for the noise of exact data, so that it can be divided by."""
 
 
+def row_medians(values: Floats, chosen: Mask) -> Floats:
+    """Return the median of the chosen values in each row, or NaN if it has none."""
+    ordered = np.sort(np.where(chosen, values, np.nan), axis=1)  # which puts NaN last
+    rows, count = np.arange(len(values)), chosen.sum(axis=1)
+    return (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+
+
 def noise_level(residual: Floats, residual_share: Floats | float = 1.0, present: Mask | None = None) -> Floats:
     """The standard deviation of the noise from the median size of the residuals, along their last axis.
 
@@ -29,12 +36,7 @@ def noise_level(residual: Floats, residual_share: Floats | float = 1.0, present:
     given, it marks the data in each row that count.
     """
     size = np.abs(residual)
-    if present is None:
-        median = np.median(size, axis=-1)
-    else:
-        ordered = np.sort(np.where(present, size, np.inf), axis=1)
-        rows, count = np.arange(len(size)), present.sum(axis=1)
-        median = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    median = np.median(size, axis=-1) if present is None else row_medians(size, present)
     return _MEDIAN_TO_STD * median / np.sqrt(residual_share)
 
 

@@ -8,8 +8,8 @@ from geoinv.arrays import Floats, Mask
 from geoinv.data.survey import Survey
 from geoinv.messages import counted, listed, rounded, warn
 from geoinv.physics.findings import Remark
-from geoinv.physics.mt.modes import row_medians, runs
-from geoinv.solvers.robust import noise_level
+from geoinv.physics.mt.modes import runs
+from geoinv.solvers.robust import noise_level, row_medians
 from geoinv.solvers.solution import SmoothErrors
 
 # The limits are our own choices.

@@ -24,6 +24,7 @@ from geoinv.physics.mt.static_shift import StaticShifts
 from geoinv.physics.plan import FEWEST_DATA, Route, variable
 from geoinv.physics.soundings import spread
 from geoinv.solvers.problem import SoundingProblem
+from geoinv.solvers.robust import row_medians
 from geoinv.solvers.solution import SoundingSolution
 
 # The default layers are our own choice. More of them trade time for a finer model.
@@ -163,12 +164,12 @@ class MTPlan(soundings.SoundingPlan):
         stated = np.hstack([self._packed(self._sounding.size_error), self._packed(self._sounding.phase_error)])
         known = present & np.isfinite(stated)
         has_errors = known.any()
-        station_medians = modes.row_medians(stated, known)
+        station_medians = row_medians(stated, known)
         survey_median = np.nanmedian(station_medians) if has_errors else 1.0
         fallback = np.where(np.isnan(station_medians), survey_median, station_medians)
 
         errors = np.maximum(np.where(known, stated, fallback[:, None]), self._error_floor)
-        floored_medians = modes.row_medians(errors, present)
+        floored_medians = row_medians(errors, present)
         weights = np.where(present, floored_medians[:, None], 0) / errors
         return weights, floored_medians if has_errors else None, station_medians
 

@@ -82,10 +82,3 @@ def runs(flags: Mask) -> list[slice]:
     """The stretches over which the flags are all true."""
     ends = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return [slice(start, stop) for start, stop in ends.reshape(-1, 2)]
-
-
-def row_medians(values: Floats, chosen: Mask) -> Floats:
-    """Return the median of the chosen values in each row, or NaN if it has none."""
-    ordered = np.sort(np.where(chosen, values, np.nan), axis=1)  # which puts NaN last
-    rows, count = np.arange(len(values)), chosen.sum(axis=1)
-    return (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2

@@ -12,6 +12,7 @@ from geoinv.physics.findings import Remark
 from geoinv.physics.mt import modes, neighbours
 from geoinv.physics.mt.electric_lines import Lines
 from geoinv.physics.soundings import name_stations
+from geoinv.solvers.robust import row_medians
 
 # Splits are ratios of apparent resistivity. Beside a conducting sphere the electric field is at most 3 times the
 # regional one, but on it the field may be as weak as you like. So a split over 3^2 has mostly pulled one curve down.
@@ -28,7 +29,7 @@ def known_shifts(survey: Survey, factors: Floats, mode: str, azimuth: float | No
     corrected = survey.with_data(impedance_real=tensors.real, impedance_imag=tensors.imag)
     with hold_warnings():
         ratios = np.abs(modes.select(survey, mode, azimuth).z) / np.abs(modes.select(corrected, mode, azimuth).z)
-    shifts = modes.row_medians(np.log(ratios), np.isfinite(ratios))
+    shifts = row_medians(np.log(ratios), np.isfinite(ratios))
     return np.where(np.isfinite(factors).any(axis=1), shifts, np.nan)
 
 
@@ -54,7 +55,7 @@ class StaticShifts:
         self._is_given = np.isfinite(given)
         # How far the curve lies under that of the stronger line, in ln|Z|.
         ratios = lines.stronger / np.abs(z)
-        self._below = np.nan_to_num(modes.row_medians(np.log(ratios), np.isfinite(ratios)))
+        self._below = np.nan_to_num(row_medians(np.log(ratios), np.isfinite(ratios)))
         is_raised = (lines.split > _MOSTLY_DOWNWARD) & ~self._is_given & solves & mixes_lines
         self.log_shifts: Floats = np.where(is_raised, -self._below, np.nan_to_num(given))
         """What each station's shift adds to its ln|Z|."""
