@@ -13,6 +13,7 @@ from geoinv import kinds
 from geoinv.arrays import Floats
 from geoinv.data import medical, netcdf
 from geoinv.data.grids import column_grid, model_grid, station_points, station_positions, surface_points
+from geoinv.data.ground import ground_elevation
 from geoinv.data.layers import is_layered, layer_edges
 from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result, model_of
@@ -114,12 +115,13 @@ def _write_netcdf(model: xr.DataArray, stored: Stored, path: Path) -> None:
     """The cells alone, with a CF grid mapping, and the place of each where its axes are not the survey's."""
     import pyproj
 
-    names = [name for name in [*cell_variables(stored, model), "doi", "ground"][1:] if name in stored]
+    names = [name for name in [*cell_variables(stored, model), "doi", "depth_1d", "ground"][1:] if name in stored]
     dataset = xr.Dataset(
         {model.name: model, **{name: stored[name] for name in names}}, attrs={"Conventions": "CF-1.10"}
     )
     if is_layered(model):
-        dataset = dataset.assign_coords({name: stored[name] for name in ("name", *AXES.values()) if name in stored})
+        labels = ("name", "line", *AXES.values())
+        dataset = dataset.assign_coords({name: stored[name] for name in labels if name in stored})
     elif Frame.of(model).attrs:
         places = surface_points(stored) if model.ndim == 2 else Mesh.of(model).points(Frame.of(model))
         dataset = dataset.assign_coords(
@@ -136,6 +138,23 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         table[name] = table[name].map(_as_spreadsheet_text)
     with replacing(path) as temporary:
         table.to_csv(temporary, index=False, float_format="%.15g", lineterminator="\n")
+
+
+def _write_model_csv(model: xr.DataArray, stored: Stored, path: Path) -> None:
+    table = model_table(model, stored)
+    if is_layered(model):
+        table = table.assign(**_more_about_layers(model, stored))
+    _write_csv(table, path)
+
+
+def _more_about_layers(model: xr.DataArray, stored: Stored) -> dict[str, np.ndarray]:
+    """Return the elevations of each layer that has a value, and its station's 1-D limit and line, where known."""
+    station, layer = np.nonzero(model.notnull().values)
+    columns = {}
+    if (ground := ground_elevation(stored)) is not None:
+        columns["elevation"] = ground[station] - model["depth"].values[layer]
+        columns["top_elevation"] = ground[station] - model["top"].values[layer]
+    return columns | {name: stored[name].values[station] for name in ("depth_1d", "line") if name in stored}
 
 
 def _as_spreadsheet_text(text: str) -> str:
@@ -252,7 +271,7 @@ def _write_medical(model: xr.DataArray, stored: Stored, path: Path) -> None:
 def _model_writers() -> dict[str, ModelWriter]:
     """Return the function that writes a model, for each extension."""
     return {
-        ".csv": lambda model, stored, path: _write_csv(model_table(model, stored), path),
+        ".csv": _write_model_csv,
         **dict.fromkeys((".vtr", ".vtu", ".vtk"), _write_vtk),
         **dict.fromkeys(kinds.ubc_model_suffixes(), _write_ubc_model),
         ".nc": _write_netcdf,

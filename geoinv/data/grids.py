@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
+from geoinv.data.ground import ground_elevation
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Result, model_of
 from geoinv.data.survey import Survey
@@ -54,10 +55,12 @@ def column_grid(edges: Floats, stations: Floats, narrowest: float = 0.0) -> "pyv
 
 
 def station_positions(stored: Survey | Result) -> Floats:
-    """Easting, northing and upward of each station; the ground is at 0 where it has no height."""
+    """Easting, northing and upward of each station; the ground is at 0 if no station has an elevation."""
     if "easting" not in stored or "northing" not in stored or (stored["easting"] + stored["northing"]).isnull().any():
         raise InputError("VTK needs the position of every station, and this survey lacks some. Export .csv.")
-    upward = np.nan_to_num(stored["upward"].values) if "upward" in stored else np.zeros(stored["easting"].size)
+    upward = ground_elevation(stored)
+    if upward is None:
+        upward = np.zeros(stored["easting"].size)
     return np.column_stack([stored["easting"].values, stored["northing"].values, upward])
 
 

@@ -33,11 +33,24 @@ def _as_layer(surface: xr.DataArray) -> xr.DataArray:
     return surface.expand_dims(z=[-0.5]).assign_coords(dz=("z", [1.0]))
 
 
+def trusted_depth(result: Result) -> Floats:
+    """Return the lesser of each sounding's depth of investigation and any limit to a 1-D model, in m."""
+    doi = result["doi"].values
+    if "depth_1d" not in result:
+        return doi
+    limit = result["depth_1d"].values  # NaN where no limit was found
+    return np.where(limit < doi, limit, doi)
+
+
 def seen_cells(result: Result) -> Mask:
-    """Those that rays cross, or that lie above a sounding's depth of investigation; otherwise all but the air."""
+    """Those that rays cross, or that begin above a sounding's `trusted_depth`; otherwise all but the air.
+
+    The top layer of a sounding always counts as seen, so that every model has something to show.
+    """
     seen = result.model.notnull()
     if is_layered(result.model):
-        seen &= (result.model["top"] < result["doi"]) | (result.model["top"] == 0)
+        tops = result.model["top"].values
+        seen &= (tops < trusted_depth(result)[:, None]) | (tops == 0)
     if "coverage" in result:
         seen &= result["coverage"] > 0
     return seen.values
