@@ -1,17 +1,18 @@
 """Figures, 3-D scenes and the report, all drawn from a survey or a result alone.
 
 The module that a kind's entry names as its `views` has `PICTURES`, `main_picture`, `describe`, `describe_model`, the
-`subject` that it puts in a scene, and optionally `CONVENTIONS`. The package `volume` has all of these for any
-survey of stations over a mesh.
+`subject` that it puts in a scene, and optionally `CONVENTIONS` and `NAMED_PICTURES`. The package `volume` has what
+is needed for any survey of stations over a mesh.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from geoinv import kinds
 from geoinv.data.stored import Stored
+from geoinv.messages import InputError
 
 if TYPE_CHECKING:
     import pyvista
@@ -23,16 +24,25 @@ def of(kind: str) -> ModuleType:
     return import_module(kinds.of(kind).views)
 
 
-def plot(stored: Stored) -> "Figure":
-    """The main picture of a survey or a result, in a new pyplot figure."""
+def plot(stored: Stored, picture: str | None = None) -> "Figure":
+    """Draw the main picture of a survey or a result, or one of its kind's `NAMED_PICTURES`, in a new pyplot figure."""
     from matplotlib import pyplot
 
     from geoinv.views.file_unit import in_file_unit
 
-    draw = of(stored.kind).main_picture(stored)
+    draw = of(stored.kind).main_picture(stored) if picture is None else _named_picture(stored, picture)
     figure = pyplot.figure(layout="constrained")
     draw(figure, in_file_unit(stored))  # type: ignore[type-var]
     return figure
+
+
+def _named_picture(stored: Stored, name: str) -> Callable[["Figure", Any], None]:
+    named = getattr(of(stored.kind), "NAMED_PICTURES", {})
+    suited = {key: picture for key, picture in named.items() if picture.applies(stored)}
+    if name not in suited:
+        choices = f"Choose from: {', '.join(suited)}." if suited else "It has only its main picture."
+        raise InputError(f"This survey has no picture '{name}'. {choices}")
+    return suited[name].draw
 
 
 def view(stored: Sequence[Stored], show: bool, **settings: Any) -> "pyvista.Plotter":

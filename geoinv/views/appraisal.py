@@ -7,7 +7,7 @@ import numpy as np
 from geoinv.data.layers import is_layered
 from geoinv.data.result import HISTOGRAM_EDGES, Result
 from geoinv.views import planes, style
-from geoinv.views.soundings import layout, sections
+from geoinv.views.soundings.appraisal import draw_appraisal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,14 +21,15 @@ def draw_residuals(figure: "Figure", result: Result) -> None:
     places = np.linspace(HISTOGRAM_EDGES[0], HISTOGRAM_EDGES[-1], 200)
     expected = counts.sum() * np.diff(HISTOGRAM_EDGES)[0] * np.exp(-(places**2) / 2) / np.sqrt(2 * np.pi)
     axes.plot(places, expected, color="C1", label="Gaussian noise")
-    axes.set(xlabel="Residual (standard deviations of the noise)", ylabel="Number of data")
+    name = "Weighted residual" if is_layered(result.model) else "Residual"
+    axes.set(xlabel=f"{name} (standard deviations of the noise)", ylabel="Number of data")
     axes.legend()
 
 
 def draw(figure: "Figure", result: Result) -> None:
     """The spread and the resolution, on a telling plane or against depth."""
     if is_layered(result.model):
-        _draw_soundings(figure, result)
+        draw_appraisal(figure, result)
         return
     cut, caption = planes.telling_cut(result)
     model = style.for_display(cut(result.model))
@@ -49,33 +50,6 @@ def draw(figure: "Figure", result: Result) -> None:
         figure.colorbar(image, label=colours.title, shrink=0.85, extend="both")
         planes.outline(axes, cut(result["constrained"]))
     figure.suptitle(caption, fontsize="medium")
-
-
-def _draw_soundings(figure: "Figure", result: Result) -> None:
-    is_many = result.survey.n_stations > 2
-    figure.set_size_inches(11, 4.2)
-    panels = figure.subplots(1, 2 + is_many, width_ratios=[1, 1, 1.5][: 2 + is_many])
-    factor = result.interval()[1] / result.model
-    for axes, values, label in zip(
-        panels, (factor, result["resolution"]), ("95 % interval (factor either way)", "Resolution"), strict=False
-    ):
-        low, middle, high = np.nanpercentile(values, [10, 50, 90], axis=0)
-        axes.fill_betweenx(values["depth"], low, high, alpha=0.3, label="80 % of the stations" if is_many else None)
-        axes.plot(middle, values["depth"], label="median" if is_many else None)
-        axes.axhline(float(result["doi"].median()), color="0.3", linestyle=":", label="depth of investigation")
-        sections.depth_axis(axes, result)
-        axes.set(xlabel=label)
-        axes.grid(alpha=0.3)
-    panels[0].set_xscale("log")
-    style.plain_log_ticks(panels[0].xaxis)
-    figure.legend(*panels[1].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
-    if is_many and (line := layout.as_line(result)) is not None:
-        panels[2].plot(line.along, result["doi"], ".")
-        panels[2].set(xlabel=line.label, title="Depth of investigation")
-        sections.depth_axis(panels[2], result)
-    elif is_many:
-        dots = style.dot_map(panels[2], layout.plan_positions(result), result["doi"].values, cmap="viridis_r")  # type: ignore[arg-type]
-        figure.colorbar(dots, label="Depth of investigation (m)")
 
 
 RESIDUALS = style.Picture(

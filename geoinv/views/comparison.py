@@ -8,11 +8,11 @@ import xarray as xr
 
 from geoinv.data.layers import is_layered
 from geoinv.data.result import Result
-from geoinv.data.truth import seen_cells, truth_on_cells
+from geoinv.data.truth import truth_on_cells
 from geoinv.kinds import property_named
 from geoinv.messages import rounded
 from geoinv.views import planes, style
-from geoinv.views.soundings import layout, sections
+from geoinv.views.soundings import depths, elevation, labels, layout, profiles, sections, slices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,25 +63,31 @@ def _draw_images(figure: "Figure", images: dict[str, xr.DataArray], result: Resu
 
 
 def _draw_soundings(figure: "Figure", first: Result, models: dict[str, xr.DataArray]) -> None:
-    seen = style.for_display(first.model).where(seen_cells(first))
-    if len(seen) == 1:
-        figure.set_size_inches(7, 6.5)
-        axes = figure.subplots()
-        for name, model in models.items():
-            axes.semilogx(*sections.steps(model[0]), label=name, **({"color": "k"} if name == "truth" else {}))
-        axes.axhline(float(first["doi"][0]), color="0.5", linestyle=":", label="depth of investigation")
-        sections.label_profile(axes, first, seen)
+    """Draw profiles of one station, sections of the longest of a few lines, or maps of an area."""
+    if first.survey.n_stations == 1:
+        profiles.draw_compared(figure, first, models)
         return
-    line, colours = layout.as_line(first), sections.log_colours(seen)
-    panels = planes.panels(figure, len(models), 0.6 if line else 0.9)
-    layer = int(np.median(seen.count("depth")) // 2)
-    if line is None:
-        colours = sections.log_colours(seen[:, layer])
-        figure.suptitle(f"At a depth of {rounded(float(seen['depth'][layer]), 2)} m", fontsize="medium")
-    for axes, (title, model) in zip(panels, models.items(), strict=True):
-        if line is None:
-            image = style.dot_map(axes, layout.plan_positions(first), model.values[:, layer], is_shared=True, **colours)  # type: ignore[arg-type]
-        else:
-            image = sections.section_image(axes, first, model, line, colours)
+    investigated = depths.investigated_model(first)
+    lines = layout.lines_of(first)
+    if layout.is_areal(lines):
+        layer = int(np.median(investigated.count("depth")) // 2)
+        colours = style.colours_of(investigated[:, layer])
+        panels = planes.panels(figure, len(models), 0.9)
+        for axes, model in zip(panels, models.values(), strict=True):
+            image = slices.draw_layer(axes, first, model, layer, colours, is_shared=True)
+        caption = f"At a depth of {rounded(float(investigated['depth'][layer]), 2)} m"
+    else:
+        line = max(lines, key=lambda each: each.stations.size)
+        ground = elevation.ground_of(first, lines)
+        section = sections.Section(line, ground.elevation)
+        colours = style.colours_of(investigated)
+        panels = planes.panels(figure, len(models), 0.6)
+        for axes, model in zip(panels, models.values(), strict=True):
+            image = sections.draw_section(axes, first, model, section, colours)
+        labels.legend_below(figure, panels)
+        which = f"{line.title}, the fullest of {len(lines)} lines." if len(lines) > 1 else ""
+        caption = f"{which} {ground.note}".strip()
+    for axes, title in zip(panels, models, strict=True):
         axes.set_title(title)
-    style.plain_log_ticks(_finish(figure, panels, image, seen).ax.yaxis)
+    figure.suptitle(caption, fontsize="medium", wrap=True)
+    style.plain_log_ticks(_finish(figure, panels, image, investigated).ax.yaxis)

@@ -42,10 +42,12 @@ class Conventions:
     # Layered models.
     logarithmic_depth: bool = False
     """True if the layers span decades of depth."""
-    hangs_from_level_ground: bool = False
-    """True if a scene of this survey alone should ignore the heights of its stations."""
+    has_gps_elevations: bool = False
+    """True if the stations' elevations may be rougher than the layers are thick, and are to be checked."""
+    residual_unit: str | None = None
+    """The unit in which a sounding's residuals are shown, if it is not the result's `noise_unit`."""
     residual_factor: float = 1.0
-    """A stored residual times this factor is in the result's `noise_unit`."""
+    """A stored residual times this factor is in the unit in which it is shown."""
 
 
 def conventions_of(kind: str) -> Conventions:

@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geoinv.data.layers import is_layered
 from geoinv.data.result import Result
+from geoinv.views.conventions import conventions_of
 from geoinv.views.style import Picture, plain_log_ticks
 
 if TYPE_CHECKING:
@@ -39,8 +41,12 @@ def draw_curves(figure: "Figure", result: Result) -> None:
         right.loglog(residual[near], size[near], **look)
         left.plot(chosen, at_score, "o", color="C3", markersize=5)
         right.plot(at_residual, at_size, "o", color="C3", markersize=5)
-    left.set(xlabel="Regularization weight β", ylabel=f"Root of GCV score ({result.noise_unit})", title="GCV")
-    right.set(xlabel=f"RMS residual ({result.noise_unit})", ylabel="Model norm", title="L-curve")
+    unit = conventions_of(result.kind).noise_unit or result.noise_unit
+    score_name, residual_name = "Root of GCV score", "RMS residual"
+    if is_layered(result.model):  # whose data have weights even if the survey states no errors
+        score_name, residual_name = "Root of weighted GCV score", "Weighted RMS residual"
+    left.set(xlabel="Regularization weight β", ylabel=f"{score_name} ({unit})", title="GCV")
+    right.set(xlabel=f"{residual_name} ({unit})", ylabel="Model norm", title="L-curve")
     for axes in (left, right):
         axes.grid(alpha=0.3)
     for axis in (left.yaxis, right.xaxis, right.yaxis):

@@ -24,9 +24,12 @@ def test_a_section_hangs_from_its_stations_with_each_ones_layers(oblique_line):
     sheet = scene.sheets()[0]
     centres = sheet.mesh.cell_centers().points + scene.origin - UTM
     np.testing.assert_allclose(centres[:, 0], centres[:, 1], atol=1e-3)
-    station, depth = np.round(centres[:, 0] / 300).astype(int), 500 + centres[:, 0] / 10 - centres[:, 2]
+    station = np.round(centres[:, 0] / 300).astype(int)
+    depth = 500 + 30 * station - centres[:, 2]
+    is_clear = depth > 30  # of the sloping ground, which cuts the flat layers above
     layer = np.searchsorted(oblique_line["top"], depth) - 1
-    np.testing.assert_allclose(sheet.mesh[SHOWN], oblique_line.model.values[station, layer])
+    np.testing.assert_allclose(sheet.mesh[SHOWN][is_clear], oblique_line.model.values[station, layer][is_clear])
+    assert is_clear.mean() > 0.5
     assert sheet.colours.is_log and np.abs(sheet.mesh.points).max() < 2000
 
 

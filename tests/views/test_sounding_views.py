@@ -37,7 +37,7 @@ def arranged(kind, layout):
 )
 def test_every_picture_draws_for_every_layout(kind, layout, x_label):
     result = geoinv.invert(arranged(kind, layout))
-    draws = [picture.draw for picture in views.of(kind).PICTURES]
+    draws = [picture.draw for picture in views.of(kind).PICTURES if picture.applies(result)]
     for draw in (*draws, APPRAISAL.draw, lambda figure, result: sketch.draw(figure, Scene([result]))):
         figure = Figure()
         draw(figure, result)

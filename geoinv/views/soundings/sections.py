@@ -1,129 +1,141 @@
-"""Layered models as a profile, a section or depth slices, whichever the stations allow."""
+"""One line's section of a layered model, by depth or by elevation."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geoinv.arrays import Floats
-from geoinv.data.layers import layer_edges
 from geoinv.data.result import Result
-from geoinv.messages import rounded
+from geoinv.data.truth import trusted_depth
 from geoinv.views import style
 from geoinv.views.conventions import conventions_of
-from geoinv.views.soundings import layout
+from geoinv.views.soundings import depths
+from geoinv.views.soundings.layout import Line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-_MOST_PROFILES = 4
-_MOST_NAMES = 30
+# A linear axis cannot show decades of depth. It ends at some multiple of the depth of the first strong contrast, but
+# within limits that keep the relief visible. All of these are our own choices.
+_STRONG_CONTRAST = 3  # a factor from the top layer's value
+_BELOW_THE_CONTRAST = 3
+_DEPTHS_IN_RELIEFS = (2, 10)
+_SKY = 0.06  # the room above the highest ground, over the height of the section
+_VEIL: dict[str, Any] = {"color": "white", "alpha": 0.7, "linewidth": 0}
 
 
-def draw_model(figure: "Figure", result: Result) -> None:
-    """Curves for a few stations, a section for a line, and maps for an area."""
-    seen = layout.seen_model(result)
-    assert seen is not None
-    model, seen = style.for_display(result.model), style.for_display(seen)
-    if len(model) <= _MOST_PROFILES:
-        _profiles(figure, result, model)
-    elif (line := layout.as_line(result)) is not None:
-        _section(figure, result, model, line, log_colours(seen))
+@dataclass(frozen=True)
+class Section:
+    """The plane under a line. Its vertical axis is elevation if it has a `ground`, and otherwise depth."""
+
+    line: Line
+    ground: Floats | None = None
+    """The elevation of every station of the survey, in m."""
+
+    def coordinates(self, station: ArrayLike, depth: ArrayLike) -> tuple[Floats, Floats]:
+        """Return where, on the axes of the section, a point lies that is `depth` m below a station.
+
+        `station` is an index into the survey, and the two arguments are broadcast together. The first coordinate is
+        NaN for a station that is not on this line. To draw a curve, pass both through the line's `broken`.
+        """
+        stations, below = np.broadcast_arrays(np.asarray(station), np.asarray(depth, dtype=float))
+        return self.line.place_of(stations), below if self.ground is None else self.ground[stations] - below
+
+    @property
+    def across_columns(self) -> Floats:
+        """The left side, the station and the right side of each column in turn, along the line."""
+        left, right = self.line.sides.T
+        return np.column_stack([left, self.line.along, right]).ravel()
+
+    @property
+    def surface(self) -> Floats:
+        """The vertical coordinate of the ground at `across_columns`. It runs straight between neighbouring stations."""
+        _, at_stations = self.coordinates(self.line.stations, 0)
+        midway = (at_stations[1:] + at_stations[:-1]) / 2
+        left = np.append(at_stations[0], np.where(self.line.is_gap, at_stations[1:], midway))
+        right = np.append(np.where(self.line.is_gap, at_stations[:-1], midway), at_stations[-1])
+        return np.column_stack([left, at_stations, right]).ravel()
+
+    def levels(self, depth: Floats) -> Floats:
+        """Return the vertical coordinate at `across_columns` of some depths, which are (station of the line, level).
+
+        A 1-D model's layers are horizontal, so each level is flat across its column, except where the ground cuts
+        it. The level of depth 0 is the ground itself.
+        """
+        _, flat = self.coordinates(self.line.stations[:, None], depth)
+        is_surface = np.broadcast_to(depth, flat.shape) == 0
+        flat, is_surface = np.repeat(flat, 3, axis=0), np.repeat(is_surface, 3, axis=0)
+        if self.ground is None:
+            return flat
+        surface = self.surface[:, None]
+        return np.where(is_surface, surface, np.minimum(flat, surface))
+
+
+def draw_section(axes: "Axes", result: Result, model: xr.DataArray, section: Section, colours: style.Colours) -> Any:
+    """Draw a model on the result's layers, faded below what the result trusts, and return its image."""
+    line = section.line
+    edges = depths.drawn_edges(result)
+    values = model.values[line.stations]
+    if section.ground is None:
+        image = _layers_by_depth(axes, line, edges, values, colours)
+        depths.depth_axis(axes, result)
+        shallowest = depths.shallowest_drawn(result)
     else:
-        _slices(figure, result, seen)
+        image = _layers_by_elevation(axes, section, edges, values, colours)
+        _elevation_axis(axes, result, section.ground, line)
+        shallowest = 0.0
 
+    def outline(depth: Floats) -> Floats:
+        return line.broken(section.levels(np.clip(depth[line.stations, None], shallowest, edges[-1]))[:, 0])
 
-def log_colours(values: xr.DataArray) -> dict[str, Any]:
-    """The colours of a resistivity or a conductivity."""
-    return style.colours_of(values).keywords()
-
-
-def _colour_bar(figure: "Figure", image: Any, model: xr.DataArray) -> None:
-    style.plain_log_ticks(figure.colorbar(image, label=style.label(model), extend="both", shrink=0.85).ax.yaxis)
-
-
-def depth_axis(axes: "Axes", result: Result) -> None:
-    """Draw depth downward, on a logarithmic scale if the kind of survey asks for one."""
-    edges = layer_edges(result.model["top"].values)
-    if conventions_of(result.kind).logarithmic_depth:
-        axes.set(ylabel="Depth (m)", yscale="log", ylim=(edges[-1], edges[1] / 1.5))
-        style.plain_log_ticks(axes.yaxis)
-    else:
-        axes.set(ylabel="Depth (m)", ylim=(edges[-1], 0))
-
-
-def _profiles(figure: "Figure", result: Result, model: xr.DataArray) -> None:
-    figure.set_size_inches(7, 6.5)
-    axes = figure.subplots()
-    for name, column, reach in zip(result.survey.station_names, model, result["doi"].values, strict=True):
-        values, depths = steps(column)
-        (curve,) = axes.semilogx(np.where(depths <= reach, values, np.nan), depths, label=style.literal(name))
-        axes.plot(values, depths, ":", color=curve.get_color(), alpha=0.6)
-    if "posterior_std" in result and len(model) == 1:
-        low, high = (steps(style.for_display(end)[0])[0] for end in result.interval())
-        axes.set_xlim(float(np.nanmin(values)) / 5, float(np.nanmax(values)) * 5)
-        axes.fill_betweenx(depths, low, high, alpha=0.15, linewidth=0, label="95 % interval, linearized")
-    for column in () if (truth := result.survey.true_model) is None else style.for_display(truth):
-        axes.plot(*steps(column), color="0.5", linewidth=1)
-    axes.set_title("Dotted below the depth of investigation")
-    label_profile(axes, result, model)
-
-
-def steps(column: xr.DataArray) -> tuple[Floats, Floats]:
-    """The values and the depths of the staircase that draws one station's layers."""
-    return np.repeat(column.values, 2), np.repeat(layer_edges(column["top"].values), 2)[1:-1]
-
-
-def label_profile(axes: "Axes", result: Result, model: xr.DataArray) -> None:
-    """Finish a plot of the property against depth."""
-    depth_axis(axes, result)
-    axes.set(xlabel=style.label(model))
-    style.plain_log_ticks(axes.xaxis)
-    axes.grid(alpha=0.3)
-    axes.legend()
-
-
-def section_image(axes: "Axes", result: Result, model: xr.DataArray, line: layout.Line, colours: dict[str, Any]) -> Any:
-    """A model along a line, faded below the result's depth of investigation."""
-    order = np.argsort(line.along, kind="stable")
-    along, margin = line.along[order], np.ptp(line.along) / (2 * (order.size - 1))
-    sides = np.concatenate([[along[0] - margin], (along[1:] + along[:-1]) / 2, [along[-1] + margin]])
-    edges = layer_edges(model["top"].values)
-    image = axes.pcolormesh(sides, edges, model.values[order].T, **colours)
-    reach = np.repeat(result["doi"].values[order], 2)
-    axes.fill_between(np.repeat(sides, 2)[1:-1], reach, edges[-1], color="white", alpha=0.7, linewidth=0)
-    axes.set(xlabel=line.label, xlim=sides[[0, -1]], facecolor=style.AIR_COLOUR)
-    depth_axis(axes, result)
+    across = line.broken(section.across_columns)
+    base = outline(np.full(len(model), edges[-1]))
+    axes.fill_between(across, outline(trusted_depth(result)), base, **_VEIL)
+    limit = depths.limit_of_1d(result)
+    if (limit[line.stations] < edges[-1]).any():
+        axes.plot(across, outline(np.where(limit < edges[-1], limit, np.nan)), **depths.LIMIT_OF_1D)
+    axes.set(xlabel=line.label, xlim=line.sides[[0, -1], [0, 1]])
     return image
 
 
-def _section(figure: "Figure", result: Result, model: xr.DataArray, line: layout.Line, colours: dict[str, Any]) -> None:
-    figure.set_size_inches(11, 5.5 if conventions_of(result.kind).logarithmic_depth else 4)
-    axes, order = figure.subplots(), np.argsort(line.along, kind="stable")
-    image = section_image(axes, result, model, line, colours)
-    if "name" in result and order.size <= _MOST_NAMES:
-        names = [style.literal(name) for name in result.survey.station_names[order]]
-        axes.secondary_xaxis("top").set_xticks(line.along[order], names, rotation=90, fontsize=8)
-    _colour_bar(figure, image, model)
+def _layers_by_depth(axes: "Axes", line: Line, edges: Floats, values: Floats, colours: style.Colours) -> Any:
+    left, right = line.sides.T
+    after_gaps = np.flatnonzero(line.is_gap) + 1
+    sides = np.insert(np.append(left, right[-1]), after_gaps, right[after_gaps - 1])
+    return axes.pcolormesh(sides, edges, line.broken(values).T, **colours.keywords())
 
 
-def _slices(figure: "Figure", result: Result, seen: xr.DataArray) -> None:
-    """Each map has its own scale, or the change with depth would hide the change across it."""
-    points = layout.plan_positions(result)
-    assert points is not None
-    deepest = np.flatnonzero(seen.notnull().mean("station") > 0.3).max(initial=0)
-    layers = np.unique(np.linspace(0, deepest, 7)[1:].round().astype(int))
-    panels = style.map_panels(figure, points, layers.size)
-    for axes, layer in zip(panels, layers, strict=True):
-        image = style.dot_map(axes, points, seen.values[:, layer], **log_colours(seen[:, layer]))
-        axes.set_title(f"Depth {rounded(float(seen['depth'][layer]), 2)} m")
-        _colour_bar(figure, image, seen)
+def _layers_by_elevation(axes: "Axes", section: Section, edges: Floats, values: Floats, colours: style.Colours) -> Any:
+    """Each column has two strips, which meet at its station, and then an empty one that leads to the next column."""
+    line = section.line
+    strips = np.repeat(values, 3, axis=0)
+    strips[2::3] = np.nan
+    levels = section.levels(edges)
+    across = np.broadcast_to(section.across_columns[:, None], levels.shape)
+    image = axes.pcolormesh(across.T, levels.T, strips[:-1].T, **colours.keywords())
+    axes.plot(line.broken(section.across_columns), line.broken(section.surface), color="k", linewidth=1, gid="ground")
+    return image
 
 
-MODEL = style.Picture(
-    "Model",
-    "The smoothest layers that fit. What lies below the depth of investigation is faded, dotted or left out: "
-    "there the data hardly constrain the model.",
-    draw_model,
-)
+def _elevation_axis(axes: "Axes", result: Result, ground: Floats, line: Line) -> None:
+    """Span the line's relief and the structure under it, on a linear scale."""
+    heights = ground[line.stations]
+    depth = float(depths.drawn_edges(result)[-1])
+    if conventions_of(result.kind).logarithmic_depth:
+        depth = min(depth, _depth_worth_showing(result, float(np.ptp(ground))))
+    lowest = heights.min() - depth
+    axes.set(ylabel="Elevation (m)", ylim=(lowest, heights.max() + _SKY * (heights.max() - lowest)))
+    axes.ticklabel_format(axis="y", useOffset=False, style="plain")
+
+
+def _depth_worth_showing(result: Result, relief: float) -> float:
+    """Return how far below the lowest ground, in m, a linear axis should reach in a model that spans decades."""
+    log_model = np.log(depths.investigated_model(result).values)
+    is_contrast = np.abs(log_model - log_model[:, :1]) > np.log(_STRONG_CONTRAST)
+    first_contrasts = result.model["top"].values[is_contrast.argmax(axis=1)][is_contrast.any(axis=1)]
+    wanted = _BELOW_THE_CONTRAST * np.median(first_contrasts) if first_contrasts.size else 0
+    least, most = _DEPTHS_IN_RELIEFS
+    return float(np.clip(wanted, least * relief, most * relief))
