@@ -25,7 +25,7 @@ def leave_one_out(solution: Solution) -> float | None:
 
 def noise_interval(solution: Solution, n_levels: int = 1) -> Floats:
     """The 95 % chi-squared interval of the noise, which was estimated apart in each of `n_levels` groups of data."""
-    dof_of_each = max(_residual_dof(solution) / n_levels, 1)
+    dof_of_each = solution.noise_dof or max(_residual_dof(solution) / n_levels, 1)
     interval = solution.noise * np.sqrt(dof_of_each / scipy.special.chdtri(dof_of_each, [0.025, 0.975]))
     if "noise" in solution.curve and solution.beta:
         log_betas, noises = np.log(solution.curve["beta"][::-1]), solution.curve["noise"][::-1]

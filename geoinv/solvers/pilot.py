@@ -40,7 +40,7 @@ def with_noise_level(solve: Solve, problem: RegularizedProblem, request: Request
     if request.rule not in RULES_GIVEN_THE_NOISE:
         solution = solve(problem, request, progress)
         if request.checks_noise and not request.rule_is_default and request.rule != "fixed":
-            return _held_against(run(problem, progress).noise, solution, request.rule)
+            return _held_against(run(problem, progress).level, solution, request.rule)
         return solution
 
     level = request.noise or (None if request.rule_is_default else problem.stated_level)

@@ -50,6 +50,7 @@ class Solution:
     iterations: int = 1
     rule: str | None = None  # if it is not the one that was asked for
     leave_one_out: float | None = None
+    noise_dof: float | None = None  # of the noise estimate, if they are not those of the misfit
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
     curve: dict[str, Floats] = field(default_factory=dict, repr=False)
     method: str = ""
@@ -66,6 +67,11 @@ class Solution:
     findings: Findings | None = field(default=None, repr=False)  # if the survey was screened
     eigenpairs: tuple[Floats, Floats] | None = field(default=None, repr=False)  # of K, where they were computed
     filter_factors: Callable[[], tuple[Floats, Floats]] | None = field(default=None, repr=False)
+
+    @property
+    def level(self) -> float:
+        """The RMS misfit that a sound model of a typical datum leaves. Here that is the noise."""
+        return self.noise
 
 
 class SmoothErrors(NamedTuple):
@@ -97,3 +103,13 @@ class SoundingSolution(Solution):
     """Where the problem's `least_misfit` decided the weight; None if it was not applied."""
     fit_levels: Floats | None = None
     """The RMS misfit that each sounding should be left with, if that may be more than its noise."""
+
+    @property
+    def levels(self) -> Floats:
+        """Each sounding's `fit_levels`, or else its noise."""
+        return self.noises if self.fit_levels is None else self.fit_levels
+
+    @property
+    def level(self) -> float:
+        """The median of the `levels`."""
+        return float(np.median(self.levels))

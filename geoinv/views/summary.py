@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from geoinv import views
 from geoinv.data.layers import is_layered
 from geoinv.data.result import Result, survey_of
@@ -143,15 +145,31 @@ def _weight_in_words(result: Result) -> str:
     return f"weight {result.beta:.4g}"
 
 
+def _is_weighted(result: Result) -> bool:
+    """Whether the data count by their errors, as those of soundings and any that state errors do."""
+    return is_layered(result.model) or "std" in result
+
+
+def _rms_clause(result: Result, rms: float, unit: str) -> str:
+    """Label a weighted figure as such. The weights of soundings vary so widely that the plain one is given too."""
+    clause = f"RMS residual {rounded(rms, 2)} {unit}"
+    if not is_layered(result.model):
+        return f"weighted {clause}" if _is_weighted(result) else clause
+    residual = result.residual.values[:, ~result["left_out"].values] if "left_out" in result else result.residual.values
+    plain_rms = math.sqrt(np.nanmean(residual**2)) * conventions_of(result.kind).residual_factor
+    return f"weighted {clause} (unweighted, with any outliers, {rounded(plain_rms, 2)})"
+
+
 def _fit_clauses(result: Result, facts: dict[str, Any]) -> list[str]:
     unit, n_fitted = _unit(result), result.dataset.attrs.get("n_fitted", 0)
     clauses = []
     if facts["misfit"] is not None:
-        clauses.append(f"RMS residual {rounded(math.sqrt(facts['misfit'] / n_fitted), 2)} {unit}")
+        clauses.append(_rms_clause(result, math.sqrt(facts["misfit"] / n_fitted), unit))
     if facts["degrees_of_freedom"] is not None:
         clauses.append(f"{facts['degrees_of_freedom']:,.0f} effective parameters for {n_fitted:,} data")
     if facts["leave_one_out"] is not None:
-        clauses.append(f"a datum left out is predicted to {rounded(facts['leave_one_out'], 2)} {unit} RMS")
+        rms = "weighted RMS" if _is_weighted(result) else "RMS"
+        clauses.append(f"a datum left out is predicted to {rounded(facts['leave_one_out'], 2)} {unit} {rms}")
     if facts["n_outliers"] and not is_layered(result.model):
         fate = "left out" if leaves_outliers_out(result) else "flagged"
         clauses.append(f"{counted(facts['n_outliers'], 'outlier')} {fate}")

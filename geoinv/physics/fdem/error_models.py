@@ -15,7 +15,7 @@ DEFAULT = "mixed"
 STATED = "stated"
 _PPM = 1e-6
 # Our own choices.
-_CLEARLY_BETTER = 4.0  # in the deviance, than the default: odds of seven to one
+_CLEARLY_BETTER = 2.0  # in the deviance, than the default: odds of three to one
 _LEAST_SHARE = 0.5  # of the size that its channel and its station lead one to expect, so that a dropout counts little
 
 

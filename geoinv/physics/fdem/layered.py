@@ -194,8 +194,11 @@ class FDEMPlan(soundings.SoundingPlan):
     @cached_property
     def _coil_errors(self) -> CoilErrors:
         """Those that are taken out of the readings."""
-        found = self._findings.coil_errors
-        return self._calibration if found is None or self.options.effects == "none" else found
+        found = self._findings
+        is_wanted = self.imposes_effects or (
+            self.options.effects != "none" and (found.is_solved or found.is_impossible)
+        )
+        return found.coil_errors if found.coil_errors is not None and is_wanted else self._calibration
 
     @cached_property
     def _weighting(self) -> Weighting:
@@ -229,6 +232,7 @@ class FDEMPlan(soundings.SoundingPlan):
             reference=soundings.log_reference(self.options.reference, uniform, self._interfaces)[self._usable],
             stated_noise=None if self._stated_errors is None else np.full(len(self._weights), self._weighting.typical),
             pooled=True,
+            has_channels=True,
             lateral_constraints=self._lateral_constraints,
             bounds=self.options.log_bounds,
             kernels=self._kernels() if is_meshless else None,
@@ -275,7 +279,7 @@ class FDEMPlan(soundings.SoundingPlan):
         self._flag_stations(products, solution)
 
         names = self._names + [f"{name} in-phase" for name in self._names if self._fits_in_phase]
-        remarks = screening.report(self._findings, names, was_removed=self.options.effects != "none")
+        remarks = screening.report(self._findings, names, was_removed=self._coil_errors is not self._calibration)
         if self.options.calibrate is not None:
             remarks += calibration.remarks(self._calibration, names, self.options.calibrate, self._all_readings)
         was_chosen = len(self._weightings) > 1 and self._can_be_screened
@@ -320,11 +324,11 @@ class FDEMPlan(soundings.SoundingPlan):
         """Give each station the worst status that it deserves, and warn of the statuses."""
         soundings.flag_implausible(products)
         weighted = (self._coil_errors.removed_from(self._readings) - solution.predicted) * self._weighting.weights
-        level = max(solution.noise, self._least_misfit, _PRECISION * self._typical_reading)
+        level = max(solution.level, self._least_misfit, _PRECISION * self._typical_reading)
         is_poor: Mask = np.sqrt(np.nanmean(weighted**2, axis=1)) > _POOR_FIT * level
         soundings.flag(products.variables, spread(is_poor, self._usable, False), "poor fit")
         soundings.warn_of_statuses(self.survey, products.variables["status"].values, _ADVICE)
-        if solution.noise > _UNEXPLAINED * self._typical_reading:
+        if solution.level > _UNEXPLAINED * self._typical_reading:
             warn("The noise found is a large share of the readings. Look for a dead coil, an offset or a wrong sign.")
 
 

@@ -1,5 +1,6 @@
 """Screening an FDEM survey before it is inverted: for its error model, and for coils that are off."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -22,9 +23,15 @@ FEWEST_STATIONS = 4
 """With fewer, an offset cannot be told from noise, nor one error model from another."""
 FEWEST_CHANNELS = 3
 """Some layered earth explains any two positive readings."""
+_WORTH_A_SEARCH = 1.5  # standard deviations; if no channel is further than this from the others, none is wrong
+_ERROR_OF_ONE = 0.3  # of its reading: the usual error of a channel that alone is wrong
+_ERRORS_OF_SEVERAL = (0.05, 0.2)  # those of a meter that has drifted, and of one that was never calibrated
 # What each kind of suspect adds to its deviance, which is minus twice the logarithm of its odds before the data.
 _AGAINST_ONE = 4.0
 _AGAINST_SEVERAL = 6.0
+_AGAINST_TWO = 12.0
+_FEWEST_FOR_PAIRS = 6  # channels; four sound ones are needed to judge two others by
+_MOST_TO_PAIR = 8  # of the channels that are likeliest to be wrong alone
 _RIVAL = 3.0  # in the deviance; an explanation within this of the best cannot be ruled out
 _HARMLESS = 0.03  # of a reading; smaller offsets change a model no more than its noise does
 
@@ -39,6 +46,10 @@ class Findings:
     rivals: list[Verdict] = field(default_factory=list)
     """The other explanations that the data cannot rule out."""
     is_harmless: bool = False
+    is_solved: bool = False
+    """Whether enough sound channels are left to give the others' errors, or those are too small to matter."""
+    is_impossible: bool = False
+    """Whether some mean reading has the wrong sign. Any offsets that mend that are better than none."""
 
 
 def screened(
@@ -69,7 +80,11 @@ def screened(
         is_harmless = bool(
             (np.abs(best.offsets) < _HARMLESS * np.maximum(np.abs(means), np.median(np.abs(means)))).all()
         )
-        return Findings(error_models.most_likely(fit, weights)[0], errors, best, rivals, is_harmless)
+        is_solved = is_harmless or bool(((problem.weights > 0) & ~best.suspects).any())
+        is_impossible = bool((means * (means - best.offsets) < 0).any())
+        return Findings(
+            error_models.most_likely(fit, weights)[0], errors, best, rivals, is_harmless, is_solved, is_impossible
+        )
 
 
 def _differ_widely(first: Floats, second: Floats) -> bool:
@@ -81,16 +96,22 @@ def _differ_widely(first: Floats, second: Floats) -> bool:
 def _explanations(fit: Fit, found: Likelihood, groups: list[Mask], is_imposed: bool) -> list[Verdict]:
     """Return the best explanation of the mean sounding, and then its rivals."""
     is_read = (fit.problem.weights > 0).any(axis=0)
-    singles = list(np.eye(is_read.size, dtype=bool)[is_read])
-    suspects = [np.zeros_like(is_read), *singles, *(group & is_read for group in groups)]
-    against = [0.0, *[_AGAINST_ONE] * len(singles), *[_AGAINST_SEVERAL] * len(groups)]
-    if not is_imposed:
-        (sound,) = channel_errors.verdicts(fit, found.noise, suspects[:1])
-        if sound.deviance < -np.inf:
-            return [sound]
-    verdicts = channel_errors.verdicts(fit, found.noise, suspects)
-    verdicts = [each._replace(deviance=each.deviance + odds) for each, odds in zip(verdicts, against, strict=True)]
-    ranked = sorted(verdicts[1:] if is_imposed else verdicts, key=lambda each: each.deviance)
+
+    def judged(suspects: list[Floats], against: float) -> list[Verdict]:
+        verdicts = channel_errors.verdicts(fit, found.noise, suspects)
+        return [each._replace(deviance=each.deviance + against) for each in verdicts]
+
+    (sound,) = judged([np.zeros(is_read.size)], 0.0)
+    if sound.worst_miss < _WORTH_A_SEARCH and not is_imposed:
+        return [sound]
+    singles = list(_ERROR_OF_ONE * np.eye(is_read.size)[is_read])
+    several = [size * (group & is_read) for group in groups for size in _ERRORS_OF_SEVERAL]
+    verdicts = judged(singles, _AGAINST_ONE) + judged(several, _AGAINST_SEVERAL) + ([] if is_imposed else [sound])
+    ranked = sorted(verdicts, key=lambda each: each.deviance)
+    if ranked[0].suspects.any() and len(singles) >= _FEWEST_FOR_PAIRS:
+        likeliest = np.argsort([each.deviance for each in verdicts[: len(singles)]])[:_MOST_TO_PAIR]
+        pairs = [singles[first] + singles[second] for first, second in itertools.combinations(likeliest, 2)]
+        ranked = sorted(verdicts + judged(pairs, _AGAINST_TWO), key=lambda each: each.deviance)
     return [each for each in ranked if each.deviance < ranked[0].deviance + _RIVAL]
 
 
@@ -112,33 +133,38 @@ def _as_offsets_or_gain(fit: Fit, found: Likelihood, verdict: Verdict, means: Fl
 
 
 def report(findings: Findings, names: list[str], was_removed: bool) -> list[Remark]:
-    """Say which channels are off. That is a warning, unless the errors were removed and are sure or harmless."""
+    """Say which channels are off. That is a warning, unless their errors are harmless."""
     errors, verdict = findings.coil_errors, findings.verdict
     if errors is None or verdict is None:
         return []
-    advice = "Calibrate against a known section with --calibrate, or leave a coil out with --drop-coils."
-    if not was_removed:
-        if not findings.is_harmless:
-            warn(
-                f"No plausible ground gives the mean readings, unless {errors.in_words(names)}. That can put a false "
-                f"layer under every station, and was not removed, as --effects asks. {advice}"
-            )
-        return []
+    found = errors.in_words(names)
     if findings.is_harmless:
-        return [Remark("Effect", f"slight offsets were removed: {errors.in_words(names)}")]
-    if verdict.suspects.sum() > 1:
+        return [Remark("Effect", f"slight offsets were removed: {found}")] if was_removed else []
+    advice = "Calibrate against a known section with --calibrate, or leave a coil out with --drop-coils."
+    if not findings.is_solved:
+        outcome = "They were removed, but any error that the coils share is still in the model."
+        if not was_removed:
+            outcome = (
+                "They were not removed, as the true ones may be quite different; --effects coil_offsets removes them, "
+                "which lowers the noise and shows more of the change along the line."
+            )
         warn(
-            "No plausible ground gives the mean readings, and no one coil is to blame. Check the height and the "
-            f"orientation of the coils. The least offsets that reconcile them were removed: {errors.in_words(names)}. "
-            f"Any further error that they share is still in the model. {advice}"
+            "The coils disagree: no plausible ground gives their mean readings, and no one coil is to blame. That can "
+            "put a false layer under every station, or leave the model flat. Check the height and the orientation. "
+            f"The least offsets that would reconcile them are that {found}. {outcome} {advice}"
         )
         return []
-    doubt = rounded(float(verdict.doubts.max()), 1)
-    sentence = f"{errors.in_words(names)}, to judge by the other coils (give or take {doubt} mS/m). That was removed"
-    others = [names[int(each.suspects.argmax())] for each in findings.rivals if each.suspects.sum() == 1]
+
+    sentence = f"{found}, to judge by the other coils (give or take {rounded(float(verdict.doubts.max()), 1)} mS/m). "
+    sentence += "That was removed." if was_removed else "That was not removed, and can put a false layer in the model."
+    others = [
+        each for each in findings.rivals if each.suspects.sum() == 1 and not (each.suspects & verdict.suspects).any()
+    ]
     if others:
-        sentence += f", though an error in {listed(others)} would explain the readings nearly as well"
+        sentence += (
+            f" An error in {listed(names[int(each.suspects.argmax())] for each in others)} would do nearly as well."
+        )
     elif findings.rivals:
-        sentence += ", though unusual ground or errors in several coils would explain the readings nearly as well"
-    warn(f"{sentence}. {advice}")
+        sentence += " Unusual ground, or errors in other coils too, would explain the readings nearly as well."
+    warn(f"{sentence} {advice}")
     return []

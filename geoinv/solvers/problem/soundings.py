@@ -51,6 +51,8 @@ class SoundingProblem(RegularizedProblem):
     bounds: tuple[float, float] = (-np.inf, np.inf)
     kernels: IntegralKernels | None = None
     """The same data without layers, where they are linear in the property itself."""
+    has_channels: bool = False
+    """Whether each column of the data of pooled soundings comes from one channel of one instrument."""
     n_curves: int = 0
     """If not 0, each row of data is so many curves of one length, along which errors may be correlated."""
     unfloored_noise: Floats | None = None
@@ -114,14 +116,13 @@ class SoundingProblem(RegularizedProblem):
         if pilot.outliers.any():
             outliers = counted(int(pilot.outliers.sum()), "outlier")
             warn(f"Left out {outliers} that the default method found, which would hide the noise level.")
-        found = pilot.noises if pilot.fit_levels is None else pilot.fit_levels
-        levels = np.broadcast_to(found if level is None else level, found.shape)
+        levels = np.broadcast_to(pilot.levels if level is None else level, pilot.noises.shape)
         return replace(self.without(pilot.outliers), stated_noise=levels), float(np.median(levels))
 
     def with_noise_of(self, solution: Solution, pilot: Solution) -> SoundingSolution:
         """The solution with the pilot's noise levels and outliers. Sensitivities are in units of the noise."""
         assert isinstance(solution, SoundingSolution) and isinstance(pilot, SoundingSolution)
-        sensitivity = solution.sensitivity * (solution.noises / pilot.noises)[:, None]
+        sensitivity = solution.sensitivity * (solution.noises / pilot.levels)[:, None]
         return replace(
             solution,
             noise=pilot.noise,
@@ -129,6 +130,8 @@ class SoundingProblem(RegularizedProblem):
             outliers=pilot.outliers,
             sensitivity=sensitivity,
             smooth_errors=pilot.smooth_errors,
+            noise_dof=pilot.noise_dof,
+            fit_levels=pilot.fit_levels,
         )
 
     def measured(self, solution: Solution) -> Solution:

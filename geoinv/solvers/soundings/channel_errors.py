@@ -17,7 +17,6 @@ from geoinv.solvers.soundings.gauss_newton import LOOSE, Fit
 
 # The constants are our own, from the trials in scripts/validation/fdem_errors.py.
 _CALIBRATION = 0.01  # of a reading: how well a sound channel is calibrated
-_WRONG = 0.3  # of a reading: the usual error of a channel that is wrong
 # The prior variance of the change in the logarithm from the top of the model to its base. The first is a factor of
 # three or so, and the second allows sharp contrasts of a hundred.
 _SWINGS = (1.5, 25.0)
@@ -33,6 +32,8 @@ class Verdict(NamedTuple):
     """What the suspects read too high, in the unit of the data."""
     doubts: Floats
     """The standard deviations of those offsets."""
+    worst_miss: float
+    """The most standard deviations by which any channel differs from what the others predict."""
 
 
 def mean_sounding(fit: Fit) -> tuple[Floats, Floats]:
@@ -47,8 +48,12 @@ def mean_sounding(fit: Fit) -> tuple[Floats, Floats]:
     return model, fit.problem.evaluate(model[None], np.zeros(1, dtype=int))[0][0] + residual
 
 
-def verdicts(fit: Fit, noise: float, suspects: Sequence[Mask]) -> list[Verdict]:
-    """Return the verdict on each set of `suspects`. `noise` is that of a datum of the `fit` whose weight is 1."""
+def verdicts(fit: Fit, noise: float, suspects: Sequence[Floats]) -> list[Verdict]:
+    """Return the verdict on each set of `suspects`, which gives each channel's likely error as a share of its reading.
+
+    `noise` is that of a datum of the `fit` whose weight is 1. Where several channels are wrong, the means say little of
+    the ground. Their offsets are then the least that any plausible earth leaves, so as to take no true layer away.
+    """
     problem = fit.problem
     model, means = mean_sounding(fit)
     present = problem.weights > 0
@@ -56,7 +61,7 @@ def verdicts(fit: Fit, noise: float, suspects: Sequence[Mask]) -> list[Verdict]:
     variances = np.divide(noise**2, problem.weights**2, out=np.zeros_like(problem.weights), where=present)
     sizes = np.maximum(np.abs(means), np.median(np.abs(means[counts > 0])) / 2)
     of_sound = variances.sum(axis=0) / np.maximum(counts, 1) ** 2 + (_CALIBRATION * sizes) ** 2
-    of_wrong = np.array(suspects) * (_WRONG * np.maximum(sizes, np.median(sizes))) ** 2
+    of_wrong = (np.array(suspects) * np.maximum(sizes, np.median(sizes))) ** 2
 
     # There is a sounding for each set of suspects under each prior.
     weights = np.repeat((counts > 0) / np.sqrt(of_sound + of_wrong), len(_SWINGS), axis=0)
@@ -81,8 +86,11 @@ def verdicts(fit: Fit, noise: float, suspects: Sequence[Mask]) -> list[Verdict]:
     for number, wrong in enumerate(of_wrong):
         rows = everyone[number * len(_SWINGS) :][: len(_SWINGS)]
         best = rows[deviances[rows].argmin()]
-        share = wrong * weights[best] ** 2  # of a channel's variance, and so of its residual
-        offsets = share * (means - trials.predicted[best])
-        doubts = np.sqrt(np.maximum(wrong * (1 - share * np.linalg.inv(covariances[best]).diagonal()), 0))
-        found.append(Verdict(wrong > 0, float(deviances[best]), offsets, doubts))
+        used = best if np.count_nonzero(wrong) <= 1 else rows[-1]
+        residual = means - trials.predicted[used]
+        share = wrong * weights[used] ** 2  # of a channel's variance, and so of its residual
+        precisions = np.linalg.inv(covariances[used]).diagonal()
+        doubts = np.sqrt(np.maximum(wrong * (1 - share * precisions), 0))
+        worst_miss = float(np.max(np.abs(residual) * weights[used] / np.sqrt(precisions)))
+        found.append(Verdict(wrong > 0, float(deviances[best]), share * residual, doubts, worst_miss))
     return found

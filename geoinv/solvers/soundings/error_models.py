@@ -14,7 +14,9 @@ from geoinv.arrays import Floats
 from geoinv.solvers.soundings.gauss_newton import Fit
 
 # The weights that are tried, as shares of the largest eigenvalue: from soundings that are all alike to exact data.
-_WEIGHTS = np.logspace(3, -9, 25)
+_WEIGHTS = np.logspace(2, -8, 6)
+_REFINEMENTS = np.logspace(-1.25, 1.25, 11)  # of the best of those
+_EXACT = 1e-3  # of the problem's precision; it gives the noise of exact data a logarithm
 
 
 class Likelihood(NamedTuple):
@@ -37,21 +39,21 @@ def likelihood(fit: Fit, weights: Floats) -> Likelihood:
     departures = fit.model - fit.model.mean(axis=0)
     linearized = problem.data - fit.predicted + (fit.jacobian @ departures[:, :, None])[:, :, 0]
 
-    # In the eigenvectors of each sounding's J (W'W)^-1 J', the weighted data are independent.
-    jacobian = fit.jacobian * weights[:, :, None]
-    eigenvalues, vectors = np.linalg.eigh(jacobian @ np.linalg.inv(problem.penalty) @ jacobian.transpose(0, 2, 1))
-    eigenvalues = np.maximum(eigenvalues, 0).ravel()
+    eigenvalues, vectors = fit.spectrum(weights)
+    eigenvalues = eigenvalues.ravel()
     design = (vectors.transpose(0, 2, 1) * weights[:, None, :]).reshape(eigenvalues.size, -1)[:, channels]
     data = (vectors.transpose(0, 2, 1) @ (linearized * weights)[:, :, None]).ravel()
 
-    betas = eigenvalues.max() * _WEIGHTS
-    precisions = 1 / (1 + eigenvalues / betas[:, None])
-    normal = (design.T * precisions[:, None, :]) @ design
-    means = np.linalg.solve(normal, ((precisions * data) @ design)[:, :, None])[:, :, 0]
     residual_dof = max(present.sum() - channels.sum(), 1)
-    variances = (precisions * (data - means @ design.T) ** 2).sum(axis=1) / residual_dof
-    variances = np.maximum(variances, problem.precision**2)
-    log_determinants = -np.log(precisions).sum(axis=1) - 2 * np.log(weights[present]).sum()
-    deviances = residual_dof * np.log(variances) + log_determinants + np.linalg.slogdet(normal)[1]
-    best = deviances.argmin()
-    return Likelihood(float(deviances[best]), float(np.sqrt(variances[best])), float(betas[best]))
+    of_weights = -2 * np.log(weights[present]).sum()
+
+    def at(beta: float) -> Likelihood:
+        precisions = 1 / (1 + eigenvalues / beta)
+        normal = (design.T * precisions) @ design
+        means = np.linalg.solve(normal, (precisions * data) @ design)
+        variance = max(precisions @ (data - design @ means) ** 2 / residual_dof, (_EXACT * problem.precision) ** 2)
+        log_determinants = of_weights - np.log(precisions).sum() + np.linalg.slogdet(normal)[1]
+        return Likelihood(float(residual_dof * np.log(variance) + log_determinants), float(np.sqrt(variance)), beta)
+
+    roughly = min(at(beta) for beta in eigenvalues.max() * _WEIGHTS)
+    return min(at(beta) for beta in roughly.beta * _REFINEMENTS)

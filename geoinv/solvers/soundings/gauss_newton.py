@@ -116,6 +116,15 @@ class Fit:
         covariance = np.linalg.inv(self.problem.penalty if is_shared else self.penalties[which])
         return (jacobian @ covariance * jacobian).sum(axis=(1, 2))
 
+    def spectrum(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The eigenvalues and eigenvectors of J (W'W)^-1 J' for every sounding, with these weights on its data.
+
+        Along those eigenvectors, the data are independent under the prior that the penalty stands for.
+        """
+        jacobian = self.jacobian * weights[:, :, None]
+        values, vectors = np.linalg.eigh(jacobian @ np.linalg.inv(self.problem.penalty) @ jacobian.transpose(0, 2, 1))
+        return np.maximum(values, 0), vectors
+
     def leverages(self, which: Integers, beta: Floats) -> Floats:
         """The diagonal of each sounding's linearized influence matrix."""
         weights, active_set = self.data_weights(which), self.active_set(which, beta)

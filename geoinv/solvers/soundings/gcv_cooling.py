@@ -22,7 +22,7 @@ from geoinv.solvers.parameter_choice.spectrum import guarded_gcv
 from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.request import Request
 from geoinv.solvers.solution import SmoothErrors, SoundingSolution
-from geoinv.solvers.soundings import caution
+from geoinv.solvers.soundings import caution, pooled_noise
 from geoinv.solvers.soundings.batches import SpreadFit, evaluated_on_workers
 from geoinv.solvers.soundings.gauss_newton import LOOSE, MOST_STAGES, SOUNDINGS_PER_THREAD, TIGHT, Fit
 from geoinv.solvers.soundings.lateral_fit import LateralFit
@@ -82,22 +82,36 @@ def _solve_jointly(problem: SoundingProblem, request: Request, progress: Progres
     )
     solution = _solve(LateralFit(evaluated_on_workers(joint)), request, progress, signs)
     if alone is not None and not np.allclose(levels, alone.noises):  # the soundings were weighed by more than noise
-        return dataclasses.replace(solution, noise=alone.noise, noises=alone.noises)
-    return dataclasses.replace(solution, noises=solution.noises * relative_noise)
+        return dataclasses.replace(solution, noise=alone.noise, noises=alone.noises, fit_levels=alone.levels)
+    noises, levels = solution.noises * relative_noise, solution.levels * relative_noise
+    return dataclasses.replace(solution, noises=noises, fit_levels=levels)
 
 
 def _solve(start: Fit, request: Request, progress: Progress, signs: SmoothErrors | None = None) -> SoundingSolution:
-    problem = start.problem
+    """Search by GCV, and go on from its fit as the request asks. `signs` of smooth errors may be known already."""
     found, curve = _search_gcv(start, progress)
-    noises = _noise_estimate(found.fit)
+    levels = _noise_estimate(found.fit)
+    refined = pooled_noise.estimate(found.fit, found.beta[0]) if start.problem.has_channels else None
+    noises = levels if refined is None else np.full(levels.size, refined.noise)
+    solution = _under_the_rule(found, noises, levels, request, progress, signs)
+    history = {name: curve[name] for name in ("misfit", "model_norm", "beta")}
+    return dataclasses.replace(solution, curve=curve, history=history, noise_dof=refined and refined.dof)
+
+
+def _under_the_rule(
+    found: _Search, noises: Floats, levels: Floats, request: Request, progress: Progress, signs: SmoothErrors | None
+) -> SoundingSolution:
+    """Go on from GCV's fit, which has found these `noises` and left these `levels` of misfit."""
+    problem = found.fit.problem
     if request.beta is not None:
-        return _solution(_move_to(found, request.beta), noises, curve, "the model has settled")
+        return _solution(_move_to(found, request.beta), noises, levels, "the model has settled")
     goal = f"the {request.rule} rule is met"
     if request.rule == "discrepancy":
         stated = problem.stated_noise if request.noise is None else np.full(noises.size, request.noise)
         warn_about_target(None if stated is None else float(np.median(stated)), float(np.median(noises)))
-        target = np.maximum(noises, problem.least_misfit) if stated is None else stated
-        return _solution(_search_discrepancy(found, target, np.arange(noises.size), progress), noises, curve, goal)
+        target = np.maximum(levels, problem.least_misfit) if stated is None else stated
+        found = _search_discrepancy(found, target, np.arange(noises.size), progress)
+        return _solution(found, noises, levels, goal)
 
     if problem.n_curves:
         signs = caution.signs_of_smooth_errors(found.fit, noises)
@@ -107,31 +121,34 @@ def _solve(start: Fit, request: Request, progress: Progress, signs: SmoothErrors
         caution.raise_weights(found.fit, found.beta, signs.variance)
         signs = signs._replace(detail_lost=np.abs(found.fit.model - rough_model).max(axis=1))
         # GCV's figure is only the part of correlated errors that its rough model could not take up.
-        noises = np.where(signs.is_correlated, _noise_estimate(found.fit), noises)
+        levels = noises = np.where(signs.is_correlated, _noise_estimate(found.fit), noises)
         is_raised = signs.variance > 0
 
     is_floored = _rms_misfit(found.fit) < problem.least_misfit
     if is_floored.any():
         floors = np.full(noises.size, problem.least_misfit)
         found = _search_discrepancy(found, floors, np.flatnonzero(is_floored), progress)
-    fit_levels = np.where(is_raised | is_floored, np.maximum(_rms_misfit(found.fit), noises), noises)
-    solution = _solution(found, noises, curve, goal, fit_levels)
-    return dataclasses.replace(solution, smooth_errors=signs, is_floored=is_floored, fit_levels=fit_levels)
+    held_levels = np.where(is_raised | is_floored, _rms_misfit(found.fit), 0)
+    solution = _solution(found, noises, np.maximum(levels, held_levels), goal, held_levels)
+    return dataclasses.replace(solution, smooth_errors=signs, is_floored=is_floored)
 
 
 def _solution(
-    found: _Search, noises: Floats, curve: dict[str, Floats], goal: str, fit_levels: Floats | None = None
+    found: _Search,
+    noises: Floats,
+    levels: Floats,
+    goal: str,
+    least_noise: Floats | float = 0.0,
 ) -> SoundingSolution:
     """The record of a search. It has converged if at least half of the soundings have.
 
-    A model that was held to `fit_levels` has its outliers and its sensitivity judged by those, and not by the noise.
+    The sensitivities are in units of the `levels` of misfit. Outliers are judged by at least `least_noise`.
     """
     fit = found.fit
     fit.finish()
     everyone = np.arange(len(fit.model))
     residual = fit.residual(everyone)
-    levels = noises if fit_levels is None else fit_levels
-    outliers = robust.outliers(residual, np.maximum(fit.robust_noise(everyone), np.where(levels > noises, levels, 0)))
+    outliers = robust.outliers(residual, np.maximum(fit.robust_noise(everyone), least_noise))
     converged = found.reached & fit.settled
     leave_one_out = None
     if fit.has_exact_leverages:
@@ -147,13 +164,12 @@ def _solution(
         reason=f"{goal} for {converged.sum():,} of {converged.size:,} soundings",
         iterations=int(np.median(fit.evaluations)),
         leave_one_out=leave_one_out,
-        curve=curve,
-        history={name: curve[name] for name in ("misfit", "model_norm", "beta")},
         betas=found.beta,
         noises=noises,
         each_converged=converged,
         outliers=outliers,
         sensitivity=np.abs(fit.weighted_jacobian(everyone)).sum(axis=1) / levels[:, None],
+        fit_levels=levels,
     )
 
 

@@ -39,15 +39,13 @@ def fitted(problem: SoundingProblem, start: Floats | None = None, beta: float | 
 
 
 def _has_spike(fit: Fit) -> Mask:
-    """Each channel is judged about its own median and by its own scatter, since neither is known yet."""
+    """Return the soundings with a gross residual, judged by each channel's own median and scatter."""
     present = fit.problem.weights > 0
     residual = fit.residual(np.arange(len(present)))
-    has_spike = np.zeros(len(present), dtype=bool)
+    found = np.zeros(len(present), dtype=bool)
     for channel in np.flatnonzero(present.any(axis=0)):
         rows = present[:, channel]
         departures = residual[rows, channel] - np.median(residual[rows, channel])
-        has_spike[rows] |= np.abs(departures) > _GROSS * max(
-            float(robust.noise_level(departures)), fit.problem.precision
-        )
-    # Among few soundings, or where half are set aside, it is the scatter that was misjudged.
-    return has_spike if 4 * has_spike.sum() < has_spike.size else np.zeros_like(has_spike)
+        found[rows] |= np.abs(departures) > _GROSS * max(float(robust.noise_level(departures)), fit.problem.precision)
+    # Among few soundings, or where a quarter are set aside, it is the scatter that was misjudged.
+    return found if 4 * found.sum() < found.size else np.zeros_like(found)

@@ -1,0 +1,46 @@
+"""The noise of soundings that share one weight, without the signal that the weight leaves in their residuals.
+
+What the weight smooths away of the ground that the soundings share is left in the residuals of every one. The usual
+estimate, from the misfit, counts that as noise, and comes out some 10 % high. So the residuals are fitted once more,
+linearly and at a smaller weight, and the noise is taken from what is left of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoinv.solvers import robust
+from geoinv.solvers.soundings.gauss_newton import Fit
+
+# Our own choices, from the trials in scripts/validation/fdem_errors.py.
+_SMALLER_WEIGHT = 10  # this leaves 2 % of bias; a greater factor leaves too few degrees of freedom
+_FEWEST_DOF = 30  # with fewer, chance matters more than that bias
+_FEWEST_DOF_EACH = 0.5
+
+
+class Estimate(NamedTuple):
+    """The standard deviation of a typical datum, and the degrees of freedom of its square."""
+
+    noise: float
+    dof: float
+
+
+def estimate(fit: Fit, beta: float) -> Estimate | None:
+    """Return that of a fit at the weight `beta`, without its outliers; or None if the soundings have too few data."""
+    fit.finish()
+    everyone = np.arange(len(fit.model))
+    residual = fit.residual(everyone)
+    is_kept = (fit.problem.weights > 0) & ~robust.outliers(residual, fit.robust_noise(everyone))
+    eigenvalues, vectors = fit.spectrum(fit.problem.weights * is_kept)
+    components = ((residual * is_kept)[:, None, :] @ vectors)[:, 0]
+
+    # Each fit leaves this share of a component. A datum that is not kept has the eigenvalue 0, and does not count.
+    left_by_first = beta / (eigenvalues + beta)
+    left_by_second = beta / (_SMALLER_WEIGHT * eigenvalues + beta)
+    shares = (left_by_first * left_by_second) ** 2
+    total = shares.sum() - np.count_nonzero(~is_kept)
+    if total < max(_FEWEST_DOF, _FEWEST_DOF_EACH * everyone.size):
+        return None
+    variance = ((left_by_second * components) ** 2).sum() / total
+    dof = total**2 / ((shares**2).sum() - np.count_nonzero(~is_kept))  # Satterthwaite's approximation
+    return Estimate(max(float(np.sqrt(variance)), robust.LEAST_NOISE), float(dof))
