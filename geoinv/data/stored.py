@@ -57,11 +57,14 @@ class Stored:
         """Write a netCDF-4 file. An earlier file of that name is replaced only by a whole one."""
         return netcdf.write(with_format(self.dataset), path)
 
-    def plot(self) -> "Figure":
-        """Draw the data of a survey, or the model of a result, in a Matplotlib figure."""
+    def plot(self, picture: str | None = None) -> "Figure":
+        """Draw the data of a survey, or the model of a result, in a Matplotlib figure.
+
+        For MT, `picture` may name another: 'pseudosection' or 'phase-tensor'.
+        """
         from geoinv import views
 
-        return views.plot(self)
+        return views.plot(self, picture)
 
     def view(
         self,

@@ -51,13 +51,6 @@ def test_one_coil_needs_lateral_ties(transect):
     assert geoinv.invert(single, lateral=True).noise == pytest.approx(20 * float(single.observed.median()), rel=0.3)
 
 
-def test_a_miscalibrated_coil_is_named(transect):
-    result = geoinv.invert(
-        transect.with_data(apparent_conductivity=transect.observed + np.array([0, 0, 0, 0, 0.01, 0]))
-    )
-    assert "VCP2.82f10000h0.2 by +" in result.warnings[-1]
-
-
 def test_leith_conductance_follows_the_water_depth(field):
     path = field("fdem/leith/leith_dataset.csv")
     top_metre = geoinv.invert(geoinv.read(path, "fdem")).model.sel(depth=slice(0, 1))

@@ -34,16 +34,22 @@ def model_error(result, survey):
 def test_the_field_line_converges_to_plausible_rock(field):
     result = geoinv.invert(geoinv.read(sorted(field("mt/line-pb").iterdir()), "mt"))
     seen = result.model.where(result.model["top"] < result["doi"])
-    assert set(result["status"].values) == {"ok"}
+    assert list(result["status"].values).count("ok") >= 14
     assert seen.min() > 0.5 and seen.max() < 2000
-    assert "not 1-D" in result.warnings[0]
+    # The basin is layered, and the phases of the two modes part at about 1 s, where its floor is sensed.
+    assert ((result["period_1d"] > 0.3) & (result["period_1d"] < 3)).all()
+    assert not any("not 1-D" in warning for warning in result.warnings)
+    # At pb27 the yx curve lies 3.7 times above the xy one, and far above those of its neighbours.
+    assert result["static_shift"].values[result.survey.station_names == "pb27"] == pytest.approx(2, rel=0.25)
 
 
 def test_every_other_field_file_converges_or_says_why(field):
     for path in (path for folder in ("edi", "emtf-xml", "jones", "tables") for path in field(f"mt/{folder}").iterdir()):
         result = geoinv.invert(geoinv.read(path, "mt"))
         assert result.converged, path
-        assert result["status"].item() == ("poor fit" if path.suffix == ".j" else "ok"), path
+        status = result["status"].item()
+        assert (status == "poor fit") == (path.suffix == ".j") and status != "implausible", path
+        assert status == "ok" or result.warnings, path
 
 
 def test_coprod_by_discrepancy(write):

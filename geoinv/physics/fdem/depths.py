@@ -14,11 +14,11 @@ _WIDE_BAND = 0.5  # decades; a meter whose frequencies span more sounds by frequ
 _WEAK_INDUCTION = 0.25  # the path from coil to coil through the ground, in skin depths, up to which McNeill's is fair
 _AIRBORNE = 10.0  # m; no meter is carried, and few drones fly, so high
 _PREFERS_WEAK = 0.02  # a quadrature reading fits two grounds, of which the more resistive is the likelier
-_BELOW_REACH = 1.25  # the last interface lies at least this many times as deep as the coils reach
+_BELOW_REACH = 1.25  # under flown coils, the last interface lies at least this many times as deep as they reach
 # A meter's depth of exploration is that above which 70 % of its reading arises: 1.5 spacings for horizontal coils
-# (McNeill, 1980). Under a helicopter, the fields die away within a few skin depths, and the last tenth is nearer.
+# (McNeill, 1980). A sounding by frequency sees further, as it compares readings that differ only in their tails.
 _SHARE_WITHIN_REACH = 0.7
-_SHARE_WITHIN_REACH_IN_FLIGHT = 0.9
+_SHARE_WITHIN_REACH_BY_FREQUENCY = 0.9
 
 
 def is_airborne(coils: Coils) -> bool:
@@ -47,6 +47,10 @@ class UniformGround:
         self.reach = self._reach()
         """The depth in m that the deepest channel senses in this ground."""
 
+    @property
+    def _is_wide_band(self) -> bool:
+        return bool(np.ptp(np.log10(self._coils.frequency)) > _WIDE_BAND)
+
     def _skin_depth(self, frequency: Floats) -> Floats:
         return 1 / np.sqrt(np.pi * MU0 * self.conductivity * frequency)
 
@@ -63,15 +67,17 @@ class UniformGround:
         respond = (coils.mcneill if self._is_weak else coils.full)(np.diff(depths, prepend=0))
         sensitivity = np.abs(respond(np.full((1, depths.size + 1), np.log(self.conductivity)))[1][0])
         sensitivity = sensitivity[: self._is_read.size][self._is_read[: len(sensitivity)]]
-        share = _SHARE_WITHIN_REACH_IN_FLIGHT if is_airborne(coils) else _SHARE_WITHIN_REACH
+        share = _SHARE_WITHIN_REACH_BY_FREQUENCY if self._is_wide_band else _SHARE_WITHIN_REACH
         return max(float(np.interp(share * row[-1], row[:-1], depths)) for row in sensitivity.cumsum(axis=1))
 
     def interfaces(self, depth: float | None, layers: int | None) -> Floats:
         """Return the depths, in m, of layers that thicken geometrically down to twice the longest spacing or more."""
         coils = self._coils
         if depth is None:
-            depth = max(2 * coils.spacing.max(), _BELOW_REACH * self.reach)
-            if np.ptp(np.log10(coils.frequency)) > _WIDE_BAND:  # sounding by frequency reaches further
+            depth = 2 * coils.spacing.max()
+            if coils.height.min() > coils.spacing.max():  # from so high up, the height matters more than the spacing
+                depth = max(depth, _BELOW_REACH * self.reach)
+            if self._is_wide_band:  # sounding by frequency reaches further
                 depth = max(depth, np.sqrt(self._skin_depth(coils.frequency).max() * coils.spacing.max()))
             depth = float(f"{depth:.2g}")
         # Depth plus this offset grows geometrically, so the top layer is a fraction of the shortest spacing.

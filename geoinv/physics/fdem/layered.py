@@ -246,7 +246,7 @@ class FDEMPlan(soundings.SoundingPlan):
         is_meshless = route.traits.form is Form.INTEGRAL_EQUATIONS
         if is_meshless and (self._fits_in_phase or self._coils.heights_vary):
             raise InputError(
-                "This method needs the coils at one height at every station, and fits no in-phase readings. "
+                "This method fits no in-phase readings, and cannot follow the coils where their height varies. "
                 "Leave out --method, or choose one that uses layers."
             )
         if not (is_meshless or (self.options.response == "mcneill" and depths.is_airborne(self._coils))):

@@ -20,6 +20,7 @@ _MOSTLY_DOWNWARD = 9.0
 # These two are our own choices. A split of 2 leaves the mean of the curves 40 % from either.
 _SERIOUS_SPLIT = 2.0
 _NOTABLE_SPLIT = 1.3
+_FEWEST_TO_VOTE = 3  # stations; of two that differ, either may be the shifted one
 
 
 def known_shifts(survey: Survey, factors: Floats, mode: str, azimuth: float | None) -> Floats:
@@ -173,4 +174,6 @@ def _positions(survey: Survey) -> Floats | None:
 
 def why_not(survey: Survey) -> str | None:
     """The words that follow "does not apply", if the stations have no neighbours to find their shifts from."""
-    return "without stations at two or more places" if _positions(survey) is None else None
+    points = _positions(survey)
+    has_enough = points is not None and np.isfinite(points).all(axis=1).sum() >= _FEWEST_TO_VOTE
+    return None if has_enough else f"without {_FEWEST_TO_VOTE} stations whose places are known"
