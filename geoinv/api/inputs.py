@@ -144,7 +144,7 @@ def as_static_shifts(source: Any, survey: Survey) -> Floats:
     demand = "--static-shifts takes a file; or positive factors, one or two to a station, in a dict or an array."
     try:
         with about("--static-shifts"):
-            is_by_name = isinstance(source, Mapping)
+            is_by_name = hasattr(source, "items")  # as a dict and a pandas Series have
             given = station_lists.shifts_by_name(source, survey) if is_by_name else np.asarray(source, dtype=float)
         shifts = np.broadcast_to(given.reshape(survey.n_stations, -1), (survey.n_stations, 2))
     except InputError:

@@ -30,6 +30,8 @@ def coils_named(wanted: str, stored: Stored) -> Mask:
 
 
 def _matching(word: str, stored: Stored) -> Mask:
+    if delivered := re.fullmatch(r"(cp|cx)[iq]?([0-9]*)", word):  # as contractors name a helicopter's channels
+        word = {"cp": "hcp", "cx": "vca"}[delivered[1]] + (f"f{delivered[2]}" if delivered[2] else "")
     number = r"([0-9]+(?:\.[0-9]+)?)"
     found = re.fullmatch(rf"([a-z]{{3}})?{number}?(?:f{number})?(?:h{number})?(?:qp)?", word)
     matches = np.full(stored["spacing"].size, found is not None and any(found.groups()))

@@ -21,6 +21,11 @@ def apparent_resistivity(z: Complexes, frequency: Floats) -> Floats:
     return np.abs(z) ** 2 / (2 * np.pi * frequency * MU0)
 
 
+def skin_depth(size: Floats, frequency: Floats) -> Floats:
+    """That of the apparent resistivity, in m, from |Z|: sqrt(2) |Z| / (w mu0)."""
+    return np.sqrt(2) * size / (2 * np.pi * frequency * MU0)
+
+
 def from_resistivity(resistivity: Floats, phase: Floats, frequency: Floats) -> Complexes:
     """Z from apparent resistivity (ohm m) and phase (degrees). A resistivity that is not positive is missing."""
     usable = np.where(resistivity > 0, resistivity, np.nan)

@@ -256,14 +256,20 @@ def _depth_of_investigation(sensitivity: Floats, interfaces: Floats, reach: Floa
     """Return each station's depth of investigation, in m, after Christiansen and Auken (2012).
 
     `sensitivity` is (station, layer): the absolute Jacobian in units of the noise, summed over the data. It is added
-    up from the half-space upward, and the depth is the base of the deepest layer at which the sum reaches the
-    threshold, or 0 if none does. With quiet data that sum can reach it at any depth, and the half-space has no base.
-    So the depth is never more than the `reach` of the fields.
+    up from the half-space upward, and the depth is that at which the sum reaches the threshold, or 0 if it never does.
+    Within the half-space the sum is taken to fall as one over the depth, as it does under small coils. With quiet data
+    it can reach the threshold at any depth, so the depth is never more than the `reach` of the fields.
     """
-    cumulative = np.cumsum(sensitivity[:, ::-1], axis=1)[:, ::-1]
-    n_layers_seen = np.count_nonzero(cumulative >= _DOI_THRESHOLD, axis=1)
-    bases = np.concatenate([[0], interfaces, [np.inf]])
-    return np.minimum(bases[n_layers_seen], reach)
+    below_tops = np.cumsum(sensitivity[:, ::-1], axis=1)[:, ::-1]
+    deepest = np.count_nonzero(below_tops >= _DOI_THRESHOLD, axis=1) - 1
+    rows = np.arange(len(sensitivity))
+    tops = np.append(0, interfaces)
+    excess = below_tops[rows, deepest] - _DOI_THRESHOLD
+    share_of_layer = excess / np.maximum(sensitivity[rows, deepest], np.finfo(float).tiny)
+    in_layer = tops[deepest] + np.diff(tops, append=0)[deepest] * np.clip(share_of_layer, 0, 1)
+    in_half_space = interfaces[-1] * below_tops[:, -1] / _DOI_THRESHOLD
+    depths = np.select([deepest < 0, deepest < interfaces.size], [0, in_layer], in_half_space)
+    return np.minimum(depths, reach)
 
 
 def flag_implausible(products: Products) -> None:

@@ -12,21 +12,26 @@ from geoinv.data.netcdf import is_netcdf
 from geoinv.data.result import load, model_of
 from geoinv.data.stored import Stored
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, about, warn
+from geoinv.messages import InputError, about, reworded, warn
 from geoinv.readers.options import ReadOptions
 from geoinv.readers.positions import POSITION_ROLES, horizontal_positions
-from geoinv.readers.table import Role, Table
+from geoinv.readers.table import Role, Table, simplified, split_unit
 
 _ROLES = POSITION_ROLES | {
     "easting": Role("length", POSITION_ROLES["easting"].names, ("x", "e")),
-    "distance": Role("length", ()),
+    "distance": Role(
+        "length", ("dist", "chainage", "position", "offset", "xlocation", "xloc", "xc", "xcentre", "xcenter")
+    ),
     "depth": Role("length", ()),
     "top": Role("length", ()),
     "conductivity": Role("conductivity", ("ec", "sigma", "cond")),
-    "resistivity": Role(None, ("rho", "res", "resistivityohmm")),
 }
+_RESISTIVITY_NAMES = ("resistivity", "rho", "res", "resistivityohmm")
+_OHM_METRES = ("", "ohmm", "ωm", "ohmmeter", "ohmmetre", "ohmmeters", "ohmmetres")
 _DEPTH_HEADER = re.compile(r"(?i)(?:d|depth)[_ ]?([0-9]+(?:[.,][0-9]+)?)m?")
 _MOST_LAYERS = 60  # far more than a meter can tell apart
+_SHALLOWEST = 0.5  # of the longest spacing; most of that coil's reading comes from deeper down
+_SHARE_IN_THE_AIR = 0.05  # of the cells of a section by elevation, where the stations' heights are rough
 _WIDEST_CELL = 10.0  # m; twice the widest electrode spacing of shallow ERT
 # Few rocks and soils conduct better than 2 S/m, and few that are surveyed worse than 2 mS/m.
 _SURELY_MILLI = 2.0
@@ -38,17 +43,38 @@ def read_section(path: Path, survey: Survey) -> xr.DataArray:
         stored = load(path)
         with about(path):
             return section_of(model_of(stored), survey, stored)
-    table = Table(path, _ROLES, ReadOptions(crs=survey.crs))
-    by_depth = {i: found[1] for i, name in enumerate(table.header) if (found := _DEPTH_HEADER.fullmatch(name))}
-    with about(path):
-        if not by_depth:
-            return _from_points(table, survey)
-        depths = np.array([float(text.replace(",", ".")) for text in by_depth.values()])
-        values = 1e-3 * np.column_stack([table.numbers(index) for index in by_depth])  # as EMagPy writes them, in mS/m
-        order = np.argsort(depths)
-        model = _layers_about(depths[order], values[:, order])
-        has_positions = any(table.find(role) is not None for role in ("easting", "longitude", "distance"))
-        return _under_stations(model, _positions(table, survey) if has_positions else None, survey)
+    with reworded(_without_import_advice), about(path):
+        table = Table(path, _ROLES, ReadOptions(crs=survey.crs))
+        by_depth = {i: found[1] for i, name in enumerate(table.header) if (found := _DEPTH_HEADER.fullmatch(name))}
+        return _from_columns(table, by_depth, survey) if by_depth else _from_points(table, survey)
+
+
+def _without_import_advice(message: str) -> str:
+    """The table reader advises options that only an import has."""
+    return re.sub(r"(Choose with|Name it with|Give) --(column|unit|decimal) .*", "Correct the file's header.", message)
+
+
+def _from_columns(table: Table, by_depth: dict[int, str], survey: Survey) -> xr.DataArray:
+    """Read a row for each place, and a column in mS/m for each depth, as EMagPy has them."""
+    depths = np.array([float(text.replace(",", ".")) for text in by_depth.values()])
+    values = 1e-3 * np.column_stack([table.numbers(index, has_dummies=True) for index in by_depth])
+    _check_positive(table, np.fmin.reduce(values, axis=1))
+    order = np.argsort(depths)
+    _warn_if_shallow(table, depths.max(), survey)
+    return _under_stations(_layers_about(depths[order], values[:, order]), _positions(table, survey), survey)
+
+
+def _check_positive(table: Table, values: Floats) -> None:
+    if (values <= 0).any():
+        raise InputError(f"line {table.lines[values <= 0][0]} has a value that is not positive.")
+
+
+def _warn_if_shallow(table: Table, deepest: float, survey: Survey) -> None:
+    if deepest < _SHALLOWEST * survey["spacing"].values.max():
+        warn(
+            f"{table.path.name}: the section ends at {deepest:.2g} m, and the coils sense far deeper. Its last values "
+            "were continued downward, and whatever the ground does there will be taken for an error of the coils."
+        )
 
 
 def section_of(model: xr.DataArray | None, survey: Survey, source: Stored | None = None) -> xr.DataArray:
@@ -66,18 +92,24 @@ def _on_map(stored: Stored) -> Floats:
     return np.column_stack([stored["easting"].values, stored["northing"].values])
 
 
-def _positions(table: Table, survey: Survey) -> tuple[Floats, Floats]:
-    """The places of the table's rows and of the stations, in the same terms: on the map, or along the line."""
+def _positions(table: Table, survey: Survey, is_planar: bool = False) -> tuple[Floats, Floats] | None:
+    """The places of the table's rows and of the stations, in the same terms: on the map, or along the line.
+
+    It is None for a table without any. In one that `is_planar`, the second coordinate is vertical.
+    """
     stations = _on_map(survey)
-    if table.find("northing") is not None or table.find("longitude") is not None:
+    if not is_planar and (table.find("northing") is not None or table.find("longitude") is not None):
         places, _ = horizontal_positions(table)
         return np.column_stack([places["easting"], places["northing"]]), stations
-    along_easting = np.ptp(stations[:, 1]) == 0
-    role = "easting" if table.find("distance") is None else "distance"
-    if along_easting:
-        return table.values(role)[:, None], stations[:, :1]
+    role = next((role for role in ("distance", "easting") if table.find(role) is not None), None)
+    if role is None:
+        return None
+    along = table.values(role)[:, None]
+    overlaps = np.nanmin(along) <= stations[:, 0].max() and stations[:, 0].min() <= np.nanmax(along)
+    if np.ptp(stations[:, 1]) == 0 and (overlaps or not stations[:, 1].any()):  # the line lies along the x axis
+        return along, stations[:, :1]
     warn(f"{table.path.name}: its distances were counted from the survey's first station, as it has no northings.")
-    return table.values(role)[:, None], np.linalg.norm(stations - stations[0], axis=1, keepdims=True)
+    return along, np.linalg.norm(stations - stations[0], axis=1, keepdims=True)
 
 
 def _from_points(table: Table, survey: Survey) -> xr.DataArray:
@@ -85,12 +117,16 @@ def _from_points(table: Table, survey: Survey) -> xr.DataArray:
     from scipy.spatial import KDTree
 
     conductivity = _conductivity(table)
-    has_positions = any(table.find(role) is not None for role in ("easting", "longitude", "distance"))
-    if has_positions:
-        places, stations = _positions(table, survey)
-    else:  # one log, which holds for the whole survey
-        places, stations = np.zeros((conductivity.size, 1)), np.zeros((survey.n_stations, 1))
-    depths, are_tops = _depths(table, places)
+    vertical = next((role for role in ("top", "depth", "upward", "northing") if table.find(role) is not None), None)
+    if vertical is None:
+        raise InputError("a known section needs a column of depths below the ground, named depth.")
+    positions = _positions(table, survey, is_planar=vertical == "northing")
+    places, stations = positions or (np.zeros((conductivity.size, 1)), np.zeros((survey.n_stations, 1)))
+    depths, are_tops = _depths(table, vertical, places, stations, survey), vertical == "top"
+    if positions is None and np.unique(depths).size < depths.size:
+        raise InputError("its depths repeat, but it has no positions. Name that column easting or distance.")
+    if not are_tops:
+        _warn_if_shallow(table, float(np.nanmax(depths)), survey)
     complete = table.complete_rows({"position": places.sum(axis=1), "depth": depths, "value": conductivity})
     places, depths, conductivity = places[complete], depths[complete], conductivity[complete]
 
@@ -106,32 +142,47 @@ def _from_points(table: Table, survey: Survey) -> xr.DataArray:
 
 
 def _conductivity(table: Table) -> Floats:
-    if table.find("resistivity") is not None:
-        values = table.values("resistivity")
-    elif (index := table.find("conductivity")) is not None:
-        values = table.values("conductivity")
-        if table.stated_unit("conductivity", index) is None and np.nanmedian(values) > _SURELY_MILLI:
-            warn(f"{table.path.name}: its conductivity has no unit, and was taken to be in mS/m from its size.")
-            values = 1e-3 * values
-    else:
+    """Return each row's conductivity in S/m, from the first column of resistivity, or else that of conductivity."""
+    for index, (name, unit) in enumerate(map(split_unit, table.header)):
+        if name in _RESISTIVITY_NAMES:
+            values, unit = table.numbers(index, has_dummies=True), simplified(unit or "")
+            if unit == "log10":
+                return 10.0 ** -np.clip(values, -30, 30)
+            if unit not in _OHM_METRES:
+                raise InputError(f"{table.label(index)} must be in ohm m, or its log10.")
+            _check_positive(table, values)
+            return 1 / values
+    column = table.find("conductivity")
+    if column is None:
         raise InputError(
             "a known section needs the columns depth, and resistivity or conductivity; "
             "or a column in mS/m for each depth, named as d0.5 is."
         )
-    if (values <= 0).any():
-        raise InputError(f"line {table.lines[values <= 0][0]} has a value that is not positive.")
-    return values if table.find("resistivity") is None else 1 / values
+    values = table.values("conductivity")
+    _check_positive(table, values)
+    if table.stated_unit("conductivity", column) is None and np.nanmedian(values) > _SURELY_MILLI:
+        warn(f"{table.path.name}: its conductivity has no unit, and was taken to be in mS/m from its size.")
+        return 1e-3 * values
+    return values
 
 
-def _depths(table: Table, places: Floats) -> tuple[Floats, bool]:
-    """The depth in m of each row, and whether that is of its top. Programs differ in the sign of a depth."""
-    for role in ("top", "depth"):
-        if table.find(role) is not None:
-            return np.abs(table.values(role)), role == "top"
-    if table.find("upward") is not None and np.nanmax(heights := table.values("upward")) <= 0 < np.ptp(places):
+def _depths(table: Table, role: str, places: Floats, stations: Floats, survey: Survey) -> Floats:
+    """Return each row's depth in m, from the column with this role. Programs differ in the sign of a depth."""
+    from scipy.spatial import KDTree
+
+    values = table.values(role)
+    if role in ("top", "depth"):
+        if np.nanmin(values) < 0 < np.nanmax(values):
+            raise InputError("its depths have both signs. If a second block by elevation follows, delete that.")
+        return np.abs(values)
+    if np.nanmax(values) <= 0 and not ("upward" in survey and survey["upward"].max() < 0):
         warn(f"{table.path.name}: it has no depths, so the ground was taken to be level, at an elevation of 0.")
-        return -heights, False
-    raise InputError("a known section needs a column of depths below the ground, named depth.")
+        return -values
+    if "upward" in survey and role == "upward":
+        depths = survey["upward"].values[KDTree(stations).query(np.nan_to_num(places))[1]] - values
+        if 0 <= np.nanquantile(depths, _SHARE_IN_THE_AIR) < _SHALLOWEST * survey["spacing"].values.max():
+            return np.maximum(depths, 0)
+    raise InputError("a known section needs a column named depth, or elevations that match those of the stations.")
 
 
 def _layers_about(depths: Floats, values: Floats) -> xr.DataArray:
@@ -152,6 +203,8 @@ def _under_stations(model: xr.DataArray, positions: tuple[Floats, Floats] | None
             f"the known section has {len(model)} columns of layers and no positions, and the survey has "
             f"{survey.n_stations} stations. Give it a column easting, with northing if the survey has one."
         )
+    if not np.isfinite(values).all(axis=1).any():
+        raise InputError("the known section lacks a value at some depth under every station.")
     return layered_model("conductivity", model["top"].values[1:], values)
 
 

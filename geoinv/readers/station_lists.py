@@ -14,15 +14,24 @@ from geoinv.arrays import Floats, Mask
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, about, listed
 from geoinv.readers import units
-from geoinv.readers.layout import MISSING, Row, split_fields
+from geoinv.readers.layout import Row, split_fields
 from geoinv.readers.table import split_unit
 from geoinv.readers.text import read_text, to_number
 from geoinv.readers.workbook import is_zip, read_cells
 
 _STATION_HEADER = re.compile(r"(station|site|stn|name|id)(name|id)?s?")
-_PERIOD_HEADER = re.compile(r"(min|max)?(period|freq|frequency|t|f)s?(min|max|from|to|start|end)?|min|max|from|to")
-_SHIFT_HEADER = re.compile(r"(log10|log|ln)?(staticshift|shift|factor|ss|s)?(xy|yx|x|y)?")
-_EVERY_STATION = ("", "*", "all")
+_BOUND = r"(?:min|max)(?:imum)?|from|to|start|end"
+_PERIOD_HEADER = re.compile(rf"(?:{_BOUND})?(?:period|t|(?P<frequency>freq|frequency|f))s?(?:{_BOUND})?[12]?|{_BOUND}")
+_SHIFT_HEADER = re.compile(r"(?P<log>log10|log|ln)?(?:staticshift|shift|factor|ss|s|(?=xy|yx))(?P<mode>xy|yx|x|y)?")
+# Any other column is refused, as it may hold what the user means us to obey.
+_IDLE_HEADER = re.compile(
+    r"(note|comment|remark|reason|why|source|method|line|date)s?|x|y|z|e|n|(east|north)(ing)?|"
+    r"lat(itude)?|lon(g|gitude)?|elev(ation)?|unnamed[0-9]*|"
+)
+_LOGARITHMS = {"log10": np.log(10), "log": np.log(10), "decades": np.log(10), "ln": 1.0}  # in natural ones
+_HUGE_LOGARITHM = 100  # it keeps a mistaken one from overflowing
+_EVERY_STATION = ("*", "all")
+_BLANK = ("", "-", "nan", "na")
 _SAME_PERIOD = 0.1  # in its logarithm: enough for a period that was read off a plot, and under half the usual step
 _RANGE_SLACK = 0.005  # the end of a range takes in a period that it gives to three digits
 
@@ -46,7 +55,7 @@ def read_mask(path: Path, survey: Survey) -> Mask:
     mask = np.zeros_like(measured)
     for entry in _entries(path, survey, _PERIOD_HEADER):
         with about(entry.place):
-            ends = [_period(*field) for field in entry.fields if field[2].lower() not in MISSING]
+            ends = [_period(*field) for field in entry.fields if field[2].lower() not in _BLANK]
             is_everywhere = entry.station.lower() in _EVERY_STATION
             if len(ends) > 2 or (is_everywhere and not ends):
                 raise InputError("give a station, and then nothing, one period, or the two ends of a range.")
@@ -65,19 +74,23 @@ def _period(name: str, unit: str | None, text: str) -> float:
     value = _number(text)
     if value < 0:
         raise InputError(f"a period or a frequency cannot be negative, as {text} is.")
-    if "f" not in name.replace("from", "") and units.find_factor(unit or "", "frequency") is None:
+    if not _is_frequency(name, unit):
         return value * units.factor(unit or "s", "time", "period")
     return 1 / (value * units.factor(unit or "Hz", "frequency", "frequency")) if value else np.inf
 
 
+def _is_frequency(name: str, unit: str | None) -> bool:
+    header = _PERIOD_HEADER.fullmatch(name)
+    return bool(header and header["frequency"]) or units.find_factor(unit or "", "frequency") is not None
+
+
 def _open_end(entry: _Entry) -> list[float]:
     """If a row fills in only a column such as period_min, the range has no other end."""
-    filled = [name for name, _, text in entry.fields if text.lower() not in MISSING]
-    bound = re.search("(min|from|start)|(max|to|end)", filled[0]) if len(filled) == 1 else None
+    filled = [(name, unit) for name, unit, text in entry.fields if text.lower() not in _BLANK]
+    bound = re.search("(min|from|start)|(max|to|end)", filled[0][0]) if len(filled) == 1 else None
     if bound is None:
         return []
-    is_frequency = "f" in filled[0].replace("from", "")
-    return [np.inf if bool(bound[1]) != is_frequency else 0.0]
+    return [np.inf if bool(bound[1]) != _is_frequency(*filled[0]) else 0.0]
 
 
 def _chosen(periods: Floats, measured: Mask, ends: list[float]) -> Mask:
@@ -101,7 +114,7 @@ def read_static_shifts(path: Path, survey: Survey) -> Floats:
             stations = stations_named(entry.station, survey)
             if np.isfinite(shifts[stations]).any():
                 raise InputError(f"the station {entry.station} is listed twice.")
-            if any(text.lower() not in MISSING for _, _, text in entry.fields):
+            if any(text.lower() not in _BLANK for _, _, text in entry.fields):
                 shifts[stations] = _factors(entry)
     return shifts
 
@@ -111,22 +124,30 @@ def _factors(entry: _Entry) -> list[float]:
     if len(entry.fields) > 2:
         raise InputError("give a station, and then one factor, or one for xy and one for yx.")
     factors = [1.0, 1.0]
-    for position, (name, _, text) in enumerate(entry.fields):
-        if text.lower() in MISSING:
+    for position, (name, unit, text) in enumerate(entry.fields):
+        if text.lower() in _BLANK:
             continue
-        value = _number(text)
-        if name.startswith("l"):
-            value = float(np.exp(np.clip(value * (1 if name.startswith("ln") else np.log(10)), -100, 100)))
-        if value <= 0:
-            raise InputError(f"a static shift is a factor on the apparent resistivity, so it cannot be {text}.")
-        mode = re.search("(xy|yx|x|y)$", name)
-        if mode is not None:
-            factors["xy".index(mode[0][0])] = value
+        header = _SHIFT_HEADER.fullmatch(name)
+        value = _factor(text, (header and header["log"]) or unit)
+        if header and header["mode"]:
+            factors["xy".index(header["mode"][0])] = value
         elif len(entry.fields) == 2:
             factors[position] = value
         else:
             factors = [value, value]
     return factors
+
+
+def _factor(text: str, scale: str | None) -> float:
+    """The factor that a field gives, if its header names this unit or logarithm."""
+    value = _number(text)
+    if scale is not None and scale.lower() in _LOGARITHMS:
+        return float(np.exp(np.clip(value * _LOGARITHMS[scale.lower()], -_HUGE_LOGARITHM, _HUGE_LOGARITHM)))
+    if scale is not None and scale.lower() not in ("factor", "ratio", "1", "-"):
+        raise InputError(f"give a static shift as a factor, or as its log10 or ln, and not in '{scale}'.")
+    if value <= 0:
+        raise InputError(f"a static shift is a factor on the apparent resistivity, so it cannot be {text}.")
+    return value
 
 
 def shifts_by_name(factors: Mapping[str, float | tuple[float, float]], survey: Survey) -> Floats:
@@ -157,28 +178,51 @@ def _entries(path: Path, survey: Survey, value_header: re.Pattern[str]) -> Itera
     """Yield the rows. Under a header, only the columns whose names match `value_header` hold values."""
     names = set(np.char.lower(survey.station_names.astype(str)))
     rows = [row for row in _rows(path, names) if any(row.fields)]
-    header = next((row for row in rows if any(_STATION_HEADER.fullmatch(split_unit(f)[0]) for f in row.fields)), None)
-    if header is not None and header.fields[0].lower() in names:
-        header = None
-    columns = [split_unit(field) for field in header.fields] if header else []
-    rows = [row for row in rows if not row.comment and (header is None or row.line > header.line)]
+    header = _header(rows, names, value_header)
+    rows = [row for row in rows if not row.comment and row is not header]
     if not rows:
         raise InputError(f"{path}: the file lists no station.")
+    columns = [split_unit(field) for field in header.fields] if header else []
     station_column = next((i for i, (name, _) in enumerate(columns) if _STATION_HEADER.fullmatch(name)), 0)
     value_columns = [i for i, (name, _) in enumerate(columns) if name and value_header.fullmatch(name)]
+    if header and (unknown := [field for field in header.fields if not _is_known(field, value_header)]):
+        known = "period, period_min, period_max" if value_header is _PERIOD_HEADER else "shift, shift_xy, shift_yx"
+        raise InputError(f"{path}: the column '{unknown[0]}' is not known. Use station, {known} or note.")
+
     for row in rows:
+        place = f"{path}, line {row.line}"
+        fields: list[tuple[str, str | None, str]] = [("", None, text) for text in row.fields[1:]]
+        while fields and not fields[-1][2]:
+            fields.pop()
         padded = row.fields + [""] * len(columns)
-        fields: list[tuple[str, str | None, str]]
-        if header is None:
-            fields = [("", None, text) for text in row.fields[1:]]
-            while fields and not fields[-1][2]:
-                fields.pop()
-        else:
+        if header:
+            if any(to_number(text) is not None for text in row.fields[len(columns) :]):
+                raise InputError(f"{place}: the row has more fields than the header.")
             fields = [(*columns[index], padded[index]) for index in value_columns]
-            unread = [text for index, text in enumerate(row.fields) if index != station_column]
-            if not value_columns and any(to_number(text) is not None for text in unread):
-                raise InputError(f"{path}: none of the columns {listed(header.fields)} is known. See the manual.")
-        yield _Entry(f"{path}, line {row.line}", padded[station_column], fields)
+        if not padded[station_column]:
+            raise InputError(f"{place}: the row names no station. In a mask, * stands for all of them.")
+        yield _Entry(place, padded[station_column], fields)
+
+
+def _header(rows: list[Row], names: set[str], value_header: re.Pattern[str]) -> Row | None:
+    """The first row, if it names a column of stations. A comment just above it serves if it is nothing but names."""
+
+    def names_stations(row: Row) -> bool:
+        has_column = any(_STATION_HEADER.fullmatch(split_unit(field)[0]) for field in row.fields)
+        return has_column and row.fields[0].lower() not in names
+
+    first = next((number for number, row in enumerate(rows) if not row.comment), None)
+    if first is None or names_stations(rows[first]):
+        return None if first is None else rows[first]
+    above = rows[first - 1]
+    is_plain = first > 0 and len(above.fields) > 1 and all(_is_known(field, value_header) for field in above.fields)
+    has_values = any(value_header.fullmatch(split_unit(field)[0]) for field in above.fields)
+    return above if is_plain and has_values and names_stations(above) else None
+
+
+def _is_known(field: str, value_header: re.Pattern[str]) -> bool:
+    name, _ = split_unit(field)
+    return any(pattern.fullmatch(name) for pattern in (_STATION_HEADER, value_header, _IDLE_HEADER))
 
 
 def _rows(path: Path, names: set[str]) -> list[Row]:

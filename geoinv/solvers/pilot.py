@@ -49,7 +49,7 @@ def with_noise_level(solve: Solve, problem: RegularizedProblem, request: Request
         return solve(problem, replace(request, noise=typical_level), progress)
 
     pilot = run(problem, progress)
-    warn_about_target(typical_level, pilot.noise)
+    warn_about_target(typical_level, pilot.level if typical_level is None else pilot.noise)
     targeted, noise = problem.at_noise_level(level, pilot)
     solution = solve(targeted, replace(request, noise=noise), progress)
     if level is None and not pilot.converged:

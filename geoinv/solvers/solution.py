@@ -103,6 +103,8 @@ class SoundingSolution(Solution):
     """Where the problem's `least_misfit` decided the weight; None if it was not applied."""
     fit_levels: Floats | None = None
     """The RMS misfit that each sounding should be left with, if that may be more than its noise."""
+    gcv_predicted: Floats | None = None
+    """The data of GCV's own model, if that was found on the way."""
 
     @property
     def levels(self) -> Floats:

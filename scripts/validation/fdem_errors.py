@@ -16,6 +16,8 @@ METERS = {
     "cmd-explorer": (["hcp"] * 3 + ["vcp"] * 3, [1.48, 2.82, 4.49] * 2, 1e4, 0.2),
     "cmd-mini-explorer": (["hcp"] * 3 + ["vcp"] * 3, [0.32, 0.71, 1.18] * 2, 3e4, 0.0),
     "dualem-421": (["hcp", "prp"] * 3, [1, 1.1, 2, 2.1, 4, 4.1], 9e3, 0.2),
+    "dualem-21": (["hcp", "prp"] * 2, [1, 1.1, 2, 2.1], 9e3, 0.2),
+    "cmd-explorer, one mode": (["hcp"] * 3, [1.48, 2.82, 4.49], 1e4, 0.2),
     "gem-2": (["hcp"] * 6, [1.66] * 6, [1530, 3930, 8250, 18330, 35010, 63030], 1.0),
 }
 MU0 = 4e-7 * np.pi
@@ -62,7 +64,7 @@ def one_wrong_coil(rng, n_surveys):
         for number in range(n_surveys):
             clean, truth = clean_survey(rng, meter, rng.integers(20, 101))
             readings, _ = with_noise(rng, clean, "proportional")
-            coil, share = rng.integers(6), rng.choice([-1, 1]) * rng.uniform(0.1, 0.3)
+            coil, share = rng.integers(readings.shape[1]), rng.choice([-1, 1]) * rng.uniform(0.1, 0.3)
             wrong = readings.copy()
             wrong[:, coil] += share * (readings[:, coil] if number % 2 else readings[:, coil].mean())
             sound, mended = inverted(clean, readings), inverted(clean, wrong)
@@ -94,5 +96,5 @@ def error_models(rng, n_surveys):
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     generator = np.random.default_rng(int(sys.argv[1]) if len(sys.argv) > 1 else 2)
-    one_wrong_coil(generator, 40)
+    one_wrong_coil(generator, 30)
     error_models(generator, 10)

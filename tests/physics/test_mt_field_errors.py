@@ -101,7 +101,7 @@ def test_the_fit_obeys_a_floor_that_is_given(has_errors):
     survey = survey if has_errors else Survey(survey.dataset.drop_vars("std"))
     result = geoinv.invert(survey, error_floor=0.08)
     assert float(np.sqrt((result.residual**2).mean())) == pytest.approx(0.08, rel=0.03)
-    assert result.noise < 0.01 and "--error-floor" in said(result)
+    assert result.noise < 0.01 and "--error-floor" in said(result) and not result.warnings
 
 
 def test_a_smoothed_curve_is_named_and_gives_no_layers():
@@ -177,10 +177,11 @@ def test_neighbours_give_a_shift_in_either_mode_or_both(gains):
     all_gains[2] = gains
     result = geoinv.invert(survey_of(dipping_line(), gains=all_gains))
     np.testing.assert_allclose(result["static_shift"], all_gains.prod(axis=1), rtol=0.08)
-    assert not result.warnings and "S3 by" in said(result)
+    # Only a split shows that the cause is no change in the ground.
+    assert "S3 by" in said(result) and len(result.warnings) == (gains[0] == gains[1])
     assert result.effects["static_shifts"] == pytest.approx(abs(np.log(np.prod(gains))) / 2, rel=0.15)
     left = geoinv.invert(survey_of(dipping_line(), gains=all_gains), effects="none")
-    assert (left["static_shift"] == 1).all() and (gains[0] == gains[1] or "S3 by" in left.warnings[0])
+    assert (left["static_shift"] == 1).all() and "S3 by" in left.warnings[0] and left["status"][2] == "static shift"
 
 
 @pytest.mark.parametrize(
@@ -198,9 +199,28 @@ def test_geology_is_not_taken_for_a_shift(earths):
     assert (result["static_shift"] == 1).all() and not result.effects and not result.warnings
 
 
-def test_a_split_that_all_the_stations_share_is_not_vouched_for():
-    result = geoinv.invert(survey_of(dipping_line(), gains=(0.5, 1)))
-    assert set(result["status"].values) == {"static shift"}
+@pytest.mark.parametrize(("gain", "turn"), [(0.5, 0), (0.5, 45), (0.2, 35)])
+def test_a_split_that_all_the_stations_share_is_not_vouched_for(gain, turn):
+    result = geoinv.invert(survey_of(dipping_line(), gains=(gain, 1), turn=turn))
+    assert set(result["status"].values) == {"static shift"} and "neighbours" not in said(result)
+
+
+def test_a_narrow_vote_leaves_the_level_in_doubt():
+    gains = np.repeat([[2, 2], [1, 1]], [6, 5], axis=0)
+    result = geoinv.invert(survey_of(dipping_line(1) * 11, gains=gains))
+    assert float(re.search(r"factor of ([0-9.]+)", result.warnings[0])[1]) > 2
+
+
+def test_stations_far_apart_are_not_levelled_without_a_split():
+    near = survey_of(dipping_line(), gains=[[1, 1]] * 3 + [[1.6, 1.6]] + [[1, 1]] * 3)
+    assert not geoinv.invert(Survey(near.dataset.assign(easting=140 * near["easting"]))).effects
+
+
+def test_a_twist_is_named_in_the_modes_that_it_shifts():
+    turn = np.array([[1, -1], [1, 1]]) / np.sqrt(2)
+    survey = survey_of((turn @ tensor(layered_impedance(*LAYERS)).reshape(-1, 2, 2)).reshape(-1, 4))
+    assert "electric field is turned" in geoinv.invert(survey, mode="average").warnings[0]
+    assert not geoinv.invert(survey).warnings
 
 
 def test_where_every_station_is_shifted_the_common_level_is_said_to_be_unsure():
@@ -227,6 +247,7 @@ def test_a_dead_line_is_left_out(turn):
         "station,shift_yx,shift_xy\ns1,1,0.25\n",
         "Site;Shift xy;Shift yx;Note\nS1;0,25;;by TEM\n",
         "S1\t0.5\n",
+        "station,x,y,shift (log10)\nS1,1500,20,-0.30103\n",
     ],
 )
 def test_known_shifts_are_removed(write, text):
@@ -268,7 +289,7 @@ def test_the_depth_of_investigation_is_a_skin_depth_wherever_the_layers_end(dept
 @pytest.mark.parametrize(
     "text",
     [
-        "S2\nS1 0.98\n* 40 100\n",
+        "# the dead band at each site\nS2\n# station\nS1 0.98\n* 40 100\n",
         "# bad data\nstation,period_min,period_max,why\nS2,,,cows\ns1,1,1,\nall,40,,too few windows\n",
         "Site;Frequency (Hz);Frequency 2\nS2;;\nS1;1,02;\n*;0,01;\n*;0,0147;\n*;0,0215;\n",
     ],
@@ -294,7 +315,12 @@ def test_masked_data_have_no_part_in_the_model(write, text):
         ("mask", "# nothing\n", "lists no station"),
         ("static_shifts", "S1 -2\n", "cannot be -2"),
         ("static_shifts", "S1 2\nS1 3\n", "listed twice"),
-        ("static_shifts", "station,gain\nS1,2\n", "none of the columns"),
+        ("static_shifts", "station,gain\nS1,2\n", "the column 'gain' is not known"),
+        ("static_shifts", "station,shift (%)\nS1,30\n", "not in '%'"),
+        ("mask", "station,component\nS1,yx\n", "the column 'component' is not known"),
+        ("mask", "station,period\nS1,1,10\n", "more fields than the header"),
+        ("mask", "station,period_min,period_max\nS1,1,#DIV/0!\n", "is not a number"),
+        ("mask", "station,period\n,1\n", "names no station"),
     ],
 )
 def test_mistakes_in_a_list_of_stations_are_named(write, setting, text, message):

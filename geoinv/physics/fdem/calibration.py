@@ -19,6 +19,9 @@ MILLI = 1e3
 _CLOSE_CORRELATION = 0.95
 _FEWEST_FOR_A_GAIN = 5  # stations
 _CONFIDENCE = 0.99  # with which a gain must differ from 1
+_FAR_BETTER = 2  # the scatter that an offset leaves, over that which a gain does
+_VARIES = 0.1  # the spread of the section's response, over its mean, beyond which the readings should follow it
+_POOR_CORRELATION = 0.3
 _UNLIKELY_FACTOR = 10  # between the readings and the section's response; no meter is so far out
 
 
@@ -58,12 +61,19 @@ def against_section(coils: Coils, readings: Floats, section: xr.DataArray) -> Co
     responses, _ = coils.full(thicknesses(section))(np.log(section.values[covered]), covered)
     responses, readings = MILLI * responses[:, : readings.shape[1]], readings[covered]
     errors = CoilErrors.none(readings.shape[1])
+    correlations = []
     for channel, (expected, read) in enumerate(zip(responses.T, readings.T, strict=True)):
         known = np.isfinite(read)
         if known.any():
-            errors.gains[channel] = gain = _gain(expected[known], read[known])
-            errors.offsets[channel] = np.median(read[known] - gain * expected[known])
+            errors.gains[channel], errors.offsets[channel] = _gain_and_offset(expected[known], read[known])
+        if known.sum() >= _FEWEST_FOR_A_GAIN and expected[known].std() > _VARIES * abs(expected[known].mean()):
+            correlations.append(_correlation(expected[known], read[known]))
 
+    if correlations and np.median(correlations) < _POOR_CORRELATION:
+        warn(
+            f"The readings do not follow the section of --calibrate along the line (a correlation of "
+            f"{np.median(correlations):.2f}). Check its positions, and from which end of the line they are counted."
+        )
     ratio = np.nanmedian(np.abs(readings)) / np.median(np.abs(responses)) if np.isfinite(readings).any() else 1
     if not 1 / _UNLIKELY_FACTOR < ratio < _UNLIKELY_FACTOR:
         warn(
@@ -73,13 +83,31 @@ def against_section(coils: Coils, readings: Floats, section: xr.DataArray) -> Co
     return errors
 
 
-def _gain(expected: Floats, read: Floats) -> float:
-    """Theil and Sen's slope, which spikes do not move; or 1, unless the section decides it clearly."""
-    from scipy.stats import spearmanr, theilslopes
+def _gain_and_offset(expected: Floats, read: Floats) -> tuple[float, float]:
+    """Both, if the section decides the gain clearly. Else an offset alone, unless a gain alone does far better."""
+    gain = _slope(expected, read)
+    offset = float(np.median(read - gain * expected))
+    if gain != 1 or not ((expected > 0).all() and np.median(read) > 0):
+        return gain, offset
+    ratio = float(np.median(read / expected))
+    by_offset, by_ratio = (np.mean(np.abs(mended / expected - 1)) for mended in (read - offset, read / ratio))
+    return (ratio, 0.0) if by_offset > _FAR_BETTER * by_ratio else (1.0, offset)
 
-    if read.size < _FEWEST_FOR_A_GAIN or not (np.ptp(expected) > 0 and np.ptp(read) > 0):
-        return 1.0
-    if max(np.corrcoef(expected, read)[0, 1], spearmanr(expected, read).statistic) < _CLOSE_CORRELATION:
+
+def _correlation(expected: Floats, read: Floats) -> float:
+    """The greater of Pearson's, which suits two kinds of ground, and Spearman's, which spikes do not spoil."""
+    from scipy.stats import spearmanr
+
+    if not (np.ptp(expected) > 0 and np.ptp(read) > 0):
+        return 0.0
+    return float(max(np.corrcoef(expected, read)[0, 1], spearmanr(expected, read).statistic))
+
+
+def _slope(expected: Floats, read: Floats) -> float:
+    """Theil and Sen's, which spikes do not move; or 1, unless the section decides it clearly."""
+    from scipy.stats import theilslopes
+
+    if read.size < _FEWEST_FOR_A_GAIN or _correlation(expected, read) < _CLOSE_CORRELATION:
         return 1.0
     every = -(-read.size // 1000)  # the slopes of all pairs are taken
     slope, _, low, high = theilslopes(read[::every], expected[::every], alpha=_CONFIDENCE)

@@ -12,7 +12,8 @@ _LAYERS = 20  # far more than a meter has coils, so that the regularization limi
 _WIDE_BAND = 0.5  # decades; a meter whose frequencies span more sounds by frequency as well as by spacing
 # These are our own choices.
 _WEAK_INDUCTION = 0.25  # the path from coil to coil through the ground, in skin depths, up to which McNeill's is fair
-_AIRBORNE = 10.0  # m; no meter is carried, and few drones fly, so high
+_AIRBORNE = 10.0  # m; no meter is carried so high
+_BIRD = 4.6  # m; the longest spacing of the meters that drones carry is less
 _PREFERS_WEAK = 0.02  # a quadrature reading fits two grounds, of which the more resistive is the likelier
 _BELOW_REACH = 1.25  # under flown coils, the last interface lies at least this many times as deep as they reach
 # A meter's depth of exploration is that above which 70 % of its reading arises: 1.5 spacings for horizontal coils
@@ -22,8 +23,8 @@ _SHARE_WITHIN_REACH_BY_FREQUENCY = 0.9
 
 
 def is_airborne(coils: Coils) -> bool:
-    """Whether the coils are flown as a helicopter flies them."""
-    return bool(coils.height.min() >= _AIRBORNE)
+    """Whether the coils are those of a helicopter's bird or of a plane, and not a ground meter under a drone."""
+    return bool(coils.height.min() >= _AIRBORNE and coils.spacing.max() >= _BIRD)
 
 
 class UniformGround:
@@ -67,7 +68,8 @@ class UniformGround:
         respond = (coils.mcneill if self._is_weak else coils.full)(np.diff(depths, prepend=0))
         sensitivity = np.abs(respond(np.full((1, depths.size + 1), np.log(self.conductivity)))[1][0])
         sensitivity = sensitivity[: self._is_read.size][self._is_read[: len(sensitivity)]]
-        share = _SHARE_WITHIN_REACH_BY_FREQUENCY if self._is_wide_band else _SHARE_WITHIN_REACH
+        is_by_frequency = self._is_wide_band and coils.spacing.max() < 2 * coils.spacing.min()
+        share = _SHARE_WITHIN_REACH_BY_FREQUENCY if is_by_frequency else _SHARE_WITHIN_REACH
         return max(float(np.interp(share * row[-1], row[:-1], depths)) for row in sensitivity.cumsum(axis=1))
 
     def interfaces(self, depth: float | None, layers: int | None) -> Floats:

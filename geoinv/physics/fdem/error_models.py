@@ -8,8 +8,8 @@ from geoinv.arrays import Floats
 from geoinv.messages import rounded
 from geoinv.physics.findings import Remark
 from geoinv.solvers.robust import row_medians
-from geoinv.solvers.soundings.error_models import Likelihood, likelihood
 from geoinv.solvers.soundings.gauss_newton import Fit
+from geoinv.solvers.soundings.likelihood import Likelihood, likelihood
 
 DEFAULT = "mixed"
 STATED = "stated"

@@ -15,8 +15,8 @@ from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.record import counting
 from geoinv.solvers.soundings import channel_errors, sample_fit
 from geoinv.solvers.soundings.channel_errors import Verdict
-from geoinv.solvers.soundings.error_models import Likelihood, likelihood
 from geoinv.solvers.soundings.gauss_newton import SOUNDINGS_PER_THREAD, Fit
+from geoinv.solvers.soundings.likelihood import Likelihood, likelihood
 
 # These are our own choices, from the trials in scripts/validation/fdem_errors.py.
 FEWEST_STATIONS = 4
@@ -24,8 +24,10 @@ FEWEST_STATIONS = 4
 FEWEST_CHANNELS = 3
 """Some layered earth explains any two positive readings."""
 _WORTH_A_SEARCH = 1.5  # standard deviations; if no channel is further than this from the others, none is wrong
+_UNEXPLAINED = 3.0  # standard deviations, likewise; if one is further, no earth gives the mean readings
 _ERROR_OF_ONE = 0.3  # of its reading: the usual error of a channel that alone is wrong
 _ERRORS_OF_SEVERAL = (0.05, 0.2)  # those of a meter that has drifted, and of one that was never calibrated
+_ERRORS_OF_A_GROUP = (0.1, 1.0)  # the zero of an in-phase channel may be anywhere
 # What each kind of suspect adds to its deviance, which is minus twice the logarithm of its odds before the data.
 _AGAINST_ONE = 4.0
 _AGAINST_SEVERAL = 6.0
@@ -33,11 +35,12 @@ _AGAINST_TWO = 12.0
 _FEWEST_FOR_PAIRS = 6  # channels; four sound ones are needed to judge two others by
 _MOST_TO_PAIR = 8  # of the channels that are likeliest to be wrong alone
 _RIVAL = 3.0  # in the deviance; an explanation within this of the best cannot be ruled out
+_MOSTLY_SHARED = 1.5  # GCV's noise over that which differs from station to station
 _HARMLESS = 0.03  # of a reading; smaller offsets change a model no more than its noise does
 
 
 @dataclass
-class Findings:
+class Screened:
     """The name of the error model, and the errors of the coils if any were found."""
 
     error_model: str
@@ -50,15 +53,17 @@ class Findings:
     """Whether enough sound channels are left to give the others' errors, or those are too small to matter."""
     is_impossible: bool = False
     """Whether some mean reading has the wrong sign. Any offsets that mend that are better than none."""
+    mean_model: Floats | None = None
+    """The logarithm of the layers that all the stations should be held near, if a uniform ground will not do."""
 
 
 def screened(
     problem: SoundingProblem, weights: dict[str, Floats], groups: list[Mask] | None, is_imposed: bool
-) -> Findings:
+) -> Screened:
     """Choose among the error models, whose `weights` are given by name, and look for channels that are off.
 
-    `groups` are the sets of channels that may be off together; None asks for no search. If offsets are `is_imposed`,
-    the likeliest are taken even if none are called for.
+    `groups` are the sets of channels, short of all, that may be off together; None asks for no search.
+    If offsets are `is_imposed`, the likeliest are taken even if none are called for.
     """
     rows = sample_fit.sample_of(problem)
     problem = problem.of(rows)
@@ -69,22 +74,34 @@ def screened(
         if _differ_widely(weights[name], problem.weights):
             fit = sample_fit.fitted(replace(problem, weights=weights[name]), fit.model, found.beta)
             name, found = error_models.most_likely(fit, weights)
-        if groups is None:
-            return Findings(name)
         fit.problem = replace(fit.problem, weights=weights[name] * (fit.problem.weights > 0))
+        if groups is None:
+            (sound,) = channel_errors.verdicts(fit, found.noise, [np.zeros(problem.data.shape[1])])
+            return Screened(
+                name, mean_model=_worth_sharing(fit, found, sound) if sound.worst_miss < _UNEXPLAINED else None
+            )
         best, *rivals = _explanations(fit, found, groups, is_imposed)
         if not best.suspects.any():
-            return Findings(name)
+            return Screened(name, mean_model=_worth_sharing(fit, found, best))
         means = channel_errors.mean_sounding(fit)[1]
         errors, fit = _as_offsets_or_gain(fit, found, best, means)
-        is_harmless = bool(
-            (np.abs(best.offsets) < _HARMLESS * np.maximum(np.abs(means), np.median(np.abs(means)))).all()
-        )
-        is_solved = is_harmless or bool(((problem.weights > 0) & ~best.suspects).any())
-        is_impossible = bool((means * (means - best.offsets) < 0).any())
-        return Findings(
-            error_models.most_likely(fit, weights)[0], errors, best, rivals, is_harmless, is_solved, is_impossible
-        )
+        name, found = error_models.most_likely(fit, weights)
+
+    sizes = np.maximum(np.abs(means), np.median(np.abs(means)))
+    is_harmless = bool((np.abs(best.offsets) < _HARMLESS * sizes).all())
+    is_solved = is_harmless or bool(((problem.weights > 0) & ~best.suspects).any())
+    is_impossible = bool((means * (means - best.offsets) < 0).any())
+    mean_model = _worth_sharing(fit, found, best) if is_solved else None
+    return Screened(name, errors, best, rivals, is_harmless, is_solved, is_impossible, mean_model)
+
+
+def _worth_sharing(fit: Fit, found: Likelihood, verdict: Verdict) -> Floats | None:
+    """Return the mean model, if GCV would take the layering that the stations share for noise.
+
+    Its guard lets no sounding have more parameters than 71 % of its data, which for three or four coils is too few
+    for three layers. The mean model, as the reference, costs the whole survey only as many as one sounding.
+    """
+    return verdict.model if sample_fit.level_left_by_gcv(fit) > _MOSTLY_SHARED * found.noise else None
 
 
 def _differ_widely(first: Floats, second: Floats) -> bool:
@@ -105,7 +122,13 @@ def _explanations(fit: Fit, found: Likelihood, groups: list[Mask], is_imposed: b
     if sound.worst_miss < _WORTH_A_SEARCH and not is_imposed:
         return [sound]
     singles = list(_ERROR_OF_ONE * np.eye(is_read.size)[is_read])
-    several = [size * (group & is_read) for group in groups for size in _ERRORS_OF_SEVERAL]
+    several: list[Floats] = [np.where(is_read, size, 0.0) for size in _ERRORS_OF_SEVERAL]
+    several += [
+        np.where(group & is_read, size, 0.0)
+        for group in groups
+        if (group & is_read).any()
+        for size in _ERRORS_OF_A_GROUP
+    ]
     verdicts = judged(singles, _AGAINST_ONE) + judged(several, _AGAINST_SEVERAL) + ([] if is_imposed else [sound])
     ranked = sorted(verdicts, key=lambda each: each.deviance)
     if ranked[0].suspects.any() and len(singles) >= _FEWEST_FOR_PAIRS:
@@ -132,7 +155,7 @@ def _as_offsets_or_gain(fit: Fit, found: Likelihood, verdict: Verdict, means: Fl
     return (as_gain, scaled) if by_gain < by_offset - _RIVAL else (as_offsets, fit)
 
 
-def report(findings: Findings, names: list[str], was_removed: bool) -> list[Remark]:
+def report(findings: Screened, names: list[str], was_removed: bool) -> list[Remark]:
     """Say which channels are off. That is a warning, unless their errors are harmless."""
     errors, verdict = findings.coil_errors, findings.verdict
     if errors is None or verdict is None:
@@ -155,7 +178,12 @@ def report(findings: Findings, names: list[str], was_removed: bool) -> list[Rema
         )
         return []
 
-    sentence = f"{found}, to judge by the other coils (give or take {rounded(float(verdict.doubts.max()), 1)} mS/m). "
+    channel = int(verdict.doubts.argmax())
+    doubt = f"{rounded(verdict.doubts[channel], 1)} mS/m"
+    if errors.gains[channel] != 1:
+        share = verdict.doubts[channel] / verdict.offsets[channel] * (errors.gains[channel] - 1)
+        doubt = f"{rounded(100 * abs(share), 1)} %"
+    sentence = f"{found}, to judge by the other coils (give or take {doubt}). "
     sentence += "That was removed." if was_removed else "That was not removed, and can put a false layer in the model."
     others = [
         each for each in findings.rivals if each.suspects.sum() == 1 and not (each.suspects & verdict.suspects).any()
@@ -166,5 +194,7 @@ def report(findings: Findings, names: list[str], was_removed: bool) -> list[Rema
         )
     elif findings.rivals:
         sentence += " Unusual ground, or errors in other coils too, would explain the readings nearly as well."
-    warn(f"{sentence} {advice}")
+    if any("in-phase" in names[channel] for channel in np.flatnonzero(verdict.suspects)):
+        advice += " --no-in-phase leaves out all the in-phase readings."
+    warn(f"{sentence} A wrong height can look the same. {advice}")
     return []

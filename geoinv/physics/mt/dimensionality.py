@@ -104,7 +104,7 @@ def report(survey: Survey, fair_period: Floats, fair_depth: Floats) -> list[Rema
     if limited.sum() > 1:
         where = counted(int(limited.sum()), "station")
         least, most = rounded(fair_depth[limited].min(), 2), rounded(fair_depth[limited].max(), 2)
-        limit = f"typically {limit} (from {least} to {most} m)"
+        limit = limit if least == most else f"typically {limit} (from {least} to {most} m)"
     sentence = (
         f"at {where} a layered model is fair down to {limit}. Below that the earth is not 1-D, and the model is faded"
     )

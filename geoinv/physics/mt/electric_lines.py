@@ -15,8 +15,10 @@ from geoinv.data.survey import Survey
 
 # These limits are our own choices.
 _SHORT_PERIODS = 8  # how many of the shortest give the split, before deep structure parts the curves too
-_FEWEST_PERIODS = 4
-_SAME_PHASE = np.radians(10)  # curves whose phases differ by more are parted by induction, and not by a static shift
+_FEWEST_WITH_BOTH = 4  # periods; as many as an inversion needs
+_PARALLEL_PHASES = np.radians(
+    10
+)  # curves whose phases differ by more are parted by induction, and not by a static shift
 # A line is dead if its ln Z jumps from period to period by this much, and by so many times more than the other's; or
 # if its apparent resistivity is so many times less than the other's, which leaves only cross-talk.
 _INCOHERENT = 0.5
@@ -30,8 +32,8 @@ class Lines(NamedTuple):
 
     split: Floats
     """The stronger apparent resistivity over the weaker, in the axes that make it greatest; NaN if it is not static."""
-    lean: Floats
-    """ln(rho_xy / rho_yx) in the stored axes, which tells a split that neighbours share from one of their own."""
+    azimuth: Floats
+    """That of the stronger line, in radians clockwise from north."""
     stronger: Floats
     """|Z| of the stronger line, as (station, frequency), at the short periods that gave the split, and else NaN."""
     is_dead: Mask
@@ -39,19 +41,19 @@ class Lines(NamedTuple):
     """The survey without its dead lines."""
 
 
-def examined(survey: Survey, used: Mask, may_turn: bool) -> Lines:
+def examined(survey: Survey, used: Mask) -> Lines:
     """Examine the lines at the `used` periods of each station.
 
-    A tensor that was rotated after a line died holds some of that line in each row. If it `may_turn`, it is turned
-    back to shed it.
+    A tensor that was rotated after a line died holds some of that line in each row. It is turned back to shed it.
     """
     tensors = impedance.impedance(survey)
-    split, lean = np.full((2, len(tensors)), np.nan)
+    split, azimuth = np.full((2, len(tensors)), np.nan)
     stronger = np.full(used.shape, np.nan)
+    rotation = np.nan_to_num(survey["rotation"].values) if "rotation" in survey else np.zeros(used.shape)
     dead: dict[int, tuple[float, int]] = {}
     order = np.argsort(-survey["frequency"].values)
     has_both = used & np.isfinite(tensors[..., XY] + tensors[..., YX])
-    for station in np.flatnonzero(has_both.sum(axis=1) >= _FEWEST_PERIODS).tolist():
+    for station in np.flatnonzero(has_both.sum(axis=1) >= _FEWEST_WITH_BOTH).tolist():
         columns = order[has_both[station, order]]
         stored = np.nan_to_num(tensors[station, columns]).reshape(-1, 2, 2)
         angle = _principal_angle(stored[:_SHORT_PERIODS])
@@ -60,15 +62,14 @@ def examined(survey: Survey, used: Mask, may_turn: bool) -> Lines:
         ratio = float(np.median(sizes[:, 0] / sizes[:, 1])) ** 2
         if (line := _dead_line(_line_impedances(stored))) is not None:
             dead[station] = (0.0, line)
-        elif may_turn and ratio > _CLEAR_SPLIT and (line := _dead_line(principal)) is not None:
+        elif ratio > _CLEAR_SPLIT and (line := _dead_line(principal)) is not None:
             dead[station] = (angle, line)
-        elif abs(np.median(np.angle(principal[:_SHORT_PERIODS, 0] / principal[:_SHORT_PERIODS, 1]))) < _SAME_PHASE:
+        elif abs(np.median(np.angle(principal[:_SHORT_PERIODS, 0] / principal[:_SHORT_PERIODS, 1]))) < _PARALLEL_PHASES:
             split[station] = max(ratio, 1)
             stronger[station, columns[:_SHORT_PERIODS]] = sizes[:, 0]
-            as_stored = np.log(np.abs(_line_impedances(stored[:_SHORT_PERIODS])))
-            lean[station] = 2 * np.median(as_stored[:, 0] - as_stored[:, 1])
+            azimuth[station] = angle + np.radians(rotation[station, columns[0]])
     is_dead = np.isin(np.arange(len(tensors)), list(dead))
-    return Lines(split, lean, stronger, is_dead, _without(survey, dead) if dead else survey)
+    return Lines(split, azimuth, stronger, is_dead, _without(survey, dead) if dead else survey)
 
 
 def _principal_angle(tensors: Complexes) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats, Integers, Mask
-from geoinv.data.impedance import MU0, apparent_resistivity
+from geoinv.data.impedance import MU0, apparent_resistivity, skin_depth
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.forms import Form
@@ -86,8 +86,10 @@ class MTPlan(soundings.SoundingPlan):
         wanted = np.broadcast_to(_within(self._all_frequencies, options.periods), survey.observed.shape[:2])
         if options.mask is not None:
             wanted = wanted & ~options.mask
-        self._lines = electric_lines.examined(survey, wanted, may_turn=options.mixes_lines)
-        self._sounding = modes.select(self._lines.survey, options.mode, options.rotate)
+        self._lines = electric_lines.examined(survey, wanted)
+        # A user who names one mode gets it as it is, dead or not.
+        self._tensors = self._lines.survey if options.mixes_lines else survey
+        self._sounding = modes.select(self._tensors, options.mode, options.rotate)
         self._used = used = np.isfinite(self._sounding.z) & wanted
         self._usable = 2 * used.sum(axis=1) >= FEWEST_DATA  # each period gives two data
         if not self._usable.any():
@@ -137,12 +139,10 @@ class MTPlan(soundings.SoundingPlan):
         self._offer = findings.offered(options.effects, effects, "an MT survey")
         given = np.full(self.survey.n_stations, np.nan)
         if options.static_shifts is not None:
-            given = static_shift.known_shifts(self._lines.survey, options.static_shifts, options.mode, options.rotate)
+            given = static_shift.known_shifts(self._tensors, options.static_shifts, options.mode, options.rotate)
         curves = np.where(self._used & self._usable[:, None], self._sounding.z, np.nan)
-        solves = options.effects != "none"
-        return StaticShifts(
-            self.survey, curves, self._lines, given, solves, self._offer.are_imposed, options.mixes_lines
-        )
+        wanted = "static_shifts" if self._offer.are_imposed else "none" if options.effects == "none" else "auto"
+        return StaticShifts(self.survey, curves, self._lines, given, effects=wanted, mixes_lines=options.mixes_lines)
 
     def _packed(self, values: np.ndarray) -> np.ndarray:
         """Take a (station, frequency) array to the usable stations, each with its own frequencies first."""
@@ -198,11 +198,13 @@ class MTPlan(soundings.SoundingPlan):
     def products(self, solution: SoundingSolution, route: Route) -> Products:
         """Return the model, the sounding curves as fitted, how deep the model can be trusted, and the flags."""
         by_part = (len(self._data), 2, -1)
-        residual = (self._data - solution.predicted).reshape(by_part)
+        # What a larger weight than GCV's leaves unfitted is no fault of the data.
+        closest = solution.predicted if solution.gcv_predicted is None else solution.gcv_predicted
+        residual = (self._data - closest).reshape(by_part)
         stated = self._error_floor if self._floored_noise is None else self._floored_noise
         missed = fit_quality.missed_bands(residual, self._weights.reshape(by_part), stated)
         log_size, _ = np.split(solution.predicted, 2, axis=1)
-        skin_depths = np.where(self._present, _skin_depths(np.exp(log_size), self._frequency), 0)
+        skin_depths = np.where(self._present, skin_depth(np.exp(log_size), self._frequency), 0)
         is_fitted = ~missed | (missed == self._present).all(axis=1, keepdims=True)
         reach = (skin_depths * is_fitted).max(axis=1)
 
@@ -275,7 +277,9 @@ class MTPlan(soundings.SoundingPlan):
             statuses[~self._used.any(axis=1) & self.options.mask.any(axis=1)] = "masked"
         soundings.flag_implausible(products)
         is_noisy = solution.noises > np.fmax(_POOR_FIT, self._stated_noise)
-        has_many_outliers = solution.outliers.sum(axis=1) > _MANY * np.count_nonzero(self._weights, axis=1)
+        # A model can follow most of a short curve so closely that ordinary noise stands out in the rest.
+        is_gross = solution.outliers & (np.abs(self._data - solution.predicted) > _POOR_FIT)
+        has_many_outliers = is_gross.sum(axis=1) > _MANY * np.count_nonzero(self._weights, axis=1)
         soundings.flag(variables, spread(is_noisy | has_many_outliers, self._usable, False), "poor fit")
         soundings.warn_of_statuses(self.survey, statuses, _ADVICE)
 
@@ -288,11 +292,6 @@ class MTPlan(soundings.SoundingPlan):
         soundings.flag(variables, self._lines.is_dead, "dead line")
         soundings.flag(variables, self._shifts.is_in_doubt, "static shift")
         soundings.flag(variables, missed.any(axis=1), "partly fitted")
-
-
-def _skin_depths(size: Floats, frequency: Floats) -> Floats:
-    """Return the skin depth in m of the apparent resistivity, from |Z| in ohms: sqrt(2) |Z| / (w mu0)."""
-    return np.sqrt(2) * size / (2 * np.pi * frequency * MU0)
 
 
 def _within(frequency: Floats, periods: tuple[float, float] | None) -> Mask:

@@ -131,6 +131,7 @@ class SoundingProblem(RegularizedProblem):
             sensitivity=sensitivity,
             smooth_errors=pilot.smooth_errors,
             noise_dof=pilot.noise_dof,
+            gcv_predicted=pilot.gcv_predicted,
             fit_levels=pilot.fit_levels,
         )
 

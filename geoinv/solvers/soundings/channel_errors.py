@@ -34,6 +34,8 @@ class Verdict(NamedTuple):
     """The standard deviations of those offsets."""
     worst_miss: float
     """The most standard deviations by which any channel differs from what the others predict."""
+    model: Floats
+    """The layers that explain the mean sounding."""
 
 
 def mean_sounding(fit: Fit) -> tuple[Floats, Floats]:
@@ -51,7 +53,7 @@ def mean_sounding(fit: Fit) -> tuple[Floats, Floats]:
 def verdicts(fit: Fit, noise: float, suspects: Sequence[Floats]) -> list[Verdict]:
     """Return the verdict on each set of `suspects`, which gives each channel's likely error as a share of its reading.
 
-    `noise` is that of a datum of the `fit` whose weight is 1. Where several channels are wrong, the means say little of
+    `noise` is that of a datum of the `fit` whose weight is 1. Where all the channels are wrong, the means say little of
     the ground. Their offsets are then the least that any plausible earth leaves, so as to take no true layer away.
     """
     problem = fit.problem
@@ -86,11 +88,13 @@ def verdicts(fit: Fit, noise: float, suspects: Sequence[Floats]) -> list[Verdict
     for number, wrong in enumerate(of_wrong):
         rows = everyone[number * len(_SWINGS) :][: len(_SWINGS)]
         best = rows[deviances[rows].argmin()]
-        used = best if np.count_nonzero(wrong) <= 1 else rows[-1]
+        used = rows[-1] if (wrong[counts > 0] > 0).all() else best
         residual = means - trials.predicted[used]
         share = wrong * weights[used] ** 2  # of a channel's variance, and so of its residual
         precisions = np.linalg.inv(covariances[used]).diagonal()
         doubts = np.sqrt(np.maximum(wrong * (1 - share * precisions), 0))
         worst_miss = float(np.max(np.abs(residual) * weights[used] / np.sqrt(precisions)))
-        found.append(Verdict(wrong > 0, float(deviances[best]), share * residual, doubts, worst_miss))
+        found.append(
+            Verdict(wrong > 0, float(deviances[best]), share * residual, doubts, worst_miss, trials.model[used])
+        )
     return found

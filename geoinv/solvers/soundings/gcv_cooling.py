@@ -3,6 +3,9 @@
 It follows `parameter_choice.cooling` with a robust loss, and takes the Gauss-Newton steps of all the soundings in one
 batch. GCV's search always comes first, since it gives the noise. Another rule goes on from its model, and so do the
 searches for a larger weight where the errors are smooth (see `caution`) or the misfit has a floor.
+
+Each sounding has a noise, which is the estimated scatter of its data; and a level, which is the RMS misfit that its
+model should leave. The level is the greater where the weight was raised, or where pooled soundings share some misfit.
 """
 
 import dataclasses
@@ -32,6 +35,8 @@ from geoinv.solvers.soundings.lateral_fit import LateralFit
 # fitted, and needs no larger one; soundings that share a weight start higher, since it must suit them all.
 _BELOW_LARGEST = 100
 _BELOW_LARGEST_IF_POOLED = 30
+_FAR_LOWER = 0.1  # a joint weight under this share of the soundings' own shows that their ties are too stiff
+_MOST_LOOSENINGS = 3
 _CLOSE_ENOUGH = 0.01  # to the discrepancy's target, in the misfit; so half of it in the RMS
 _HOPELESS = 1e-4  # a target that is not met at this share of GCV's weight is out of reach
 _LEAST_RELATIVE_NOISE = 1e-8  # keeps the weight of a sounding with exact data finite beside the others'
@@ -80,22 +85,52 @@ def _solve_jointly(problem: SoundingProblem, request: Request, progress: Progres
         pooled=True,
         n_curves=0,  # the signs of smooth errors are those of the soundings alone
     )
-    solution = _solve(LateralFit(evaluated_on_workers(joint)), request, progress, signs)
+    beta_alone = 0.0 if alone is None else float(np.median(alone.betas / relative_noise**2))
+    solution = _solution_from(*_search_jointly(joint, beta_alone, progress), request, progress, signs)
+    if alone is not None:
+        solution = dataclasses.replace(solution, gcv_predicted=alone.gcv_predicted)
     if alone is not None and not np.allclose(levels, alone.noises):  # the soundings were weighed by more than noise
         return dataclasses.replace(solution, noise=alone.noise, noises=alone.noises, fit_levels=alone.levels)
     noises, levels = solution.noises * relative_noise, solution.levels * relative_noise
     return dataclasses.replace(solution, noises=noises, fit_levels=levels)
 
 
-def _solve(start: Fit, request: Request, progress: Progress, signs: SmoothErrors | None = None) -> SoundingSolution:
-    """Search by GCV, and go on from its fit as the request asks. `signs` of smooth errors may be known already."""
-    found, curve = _search_gcv(start, progress)
+def _search_jointly(joint: SoundingProblem, beta_alone: float, progress: Progress) -> tuple[_Search, dict[str, Floats]]:
+    """Search by GCV under lateral constraints, and loosen them if the ground changes more than they allow.
+
+    GCV's only way to loosen them is to lower the one weight. That takes away the vertical smoothness too, which the
+    soundings alone ask for at `beta_alone`, and the model oscillates.
+    """
+    for _ in range(_MOST_LOOSENINGS):
+        found, curve = _search_gcv(LateralFit(evaluated_on_workers(joint)), progress)
+        share = found.beta[0] / beta_alone if beta_alone else 1.0
+        if share > _FAR_LOWER:
+            break
+        ties = joint.lateral_constraints
+        assert ties is not None
+        joint = dataclasses.replace(
+            joint, lateral_constraints=dataclasses.replace(ties, strengths=share**2 * ties.strengths)
+        )
+    return found, curve
+
+
+def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution:
+    return _solution_from(*_search_gcv(start, progress), request, progress)
+
+
+def _solution_from(
+    found: _Search, curve: dict[str, Floats], request: Request, progress: Progress, signs: SmoothErrors | None = None
+) -> SoundingSolution:
+    """Go on from GCV's search as the request asks. The `signs` of smooth errors may be known already."""
     levels = _noise_estimate(found.fit)
-    refined = pooled_noise.estimate(found.fit, found.beta[0]) if start.problem.has_channels else None
+    refined = pooled_noise.estimate(found.fit, found.beta[0]) if found.fit.problem.has_channels else None
     noises = levels if refined is None else np.full(levels.size, refined.noise)
+    gcv_predicted = found.fit.predicted.copy()
     solution = _under_the_rule(found, noises, levels, request, progress, signs)
     history = {name: curve[name] for name in ("misfit", "model_norm", "beta")}
-    return dataclasses.replace(solution, curve=curve, history=history, noise_dof=refined and refined.dof)
+    return dataclasses.replace(
+        solution, curve=curve, history=history, noise_dof=refined and refined.dof, gcv_predicted=gcv_predicted
+    )
 
 
 def _under_the_rule(

@@ -26,9 +26,11 @@ class Estimate(NamedTuple):
 
 
 def estimate(fit: Fit, beta: float) -> Estimate | None:
-    """Return that of a fit at the weight `beta`, without its outliers; or None if the soundings have too few data."""
+    """Return that of a fit at the weight `beta`, without outliers; or None if the data are too few or bounds bind."""
     fit.finish()
     everyone = np.arange(len(fit.model))
+    if fit.active_set(everyone, np.full(everyone.size, beta)).any():  # the second fit would pass through the bounds
+        return None
     residual = fit.residual(everyone)
     is_kept = (fit.problem.weights > 0) & ~robust.outliers(residual, fit.robust_noise(everyone))
     eigenvalues, vectors = fit.spectrum(fit.problem.weights * is_kept)
