@@ -4,6 +4,9 @@ Both rest on one recursion (Wait, 1982). With u^2 = lambda^2 + i w mu0 sigma in 
 thickness h, and T = tanh(u h) / u, the admittance at its top is (Y + u^2 T) / (1 + Y T), where Y is
 that at its base. In the half-space below, Y = u. Time dependence is exp(+iwt). Layers run from the
 top down, and `thickness` (m) has one entry fewer than `conductivity` (S/m).
+
+Each response comes in two forms. In one, all the stations share their thicknesses. In the other, for "free layers",
+each has its own, and the Jacobian has a further column for each of them.
 """
 
 import cmath
@@ -49,7 +52,12 @@ def _tanh_over_root(square: complex, thickness: float) -> complex:
 def _admittance(
     wavenumber: float, omega: float, conductivity: Floats, thickness: Floats, slope: Complexes, carry: Complexes
 ) -> complex:
-    """Y at the surface. Fills `slope` with dY/d(ln conductivity); `carry` is scratch space."""
+    """Y at the surface. Fills `slope` with dY/d(ln conductivity); `carry` is scratch space.
+
+    If `slope` is longer than `conductivity`, the rest of it is filled with dY/d(ln thickness).
+    """
+    layers = conductivity.size
+    by_thickness = slope.size > layers
     last, attenuation = 0, 0.0
     while last < thickness.size and attenuation < _OPAQUE:
         attenuation += thickness[last] * max(wavenumber, math.sqrt(0.5 * omega * MU0 * conductivity[last]))
@@ -67,9 +75,13 @@ def _admittance(
         tanh_slope = 0.5 * (thickness[layer] * sech2 - tanh) * _reciprocal(square)
         slope[layer] = induction * divisor * (tanh + (square - admittance * admittance) * divisor * tanh_slope)
         carry[layer] = sech2 * divisor * divisor
+        if by_thickness:  # dT/dh is sech^2(u h)
+            slope[layers + layer] = thickness[layer] * carry[layer] * (square - admittance * admittance)
         admittance = (admittance + square * tanh) * divisor
     reach = complex(1.0, 0.0)
     for layer in range(last):
+        if by_thickness:
+            slope[layers + layer] *= reach
         reach *= carry[layer]
         slope[layer + 1] *= reach
     return admittance
@@ -77,16 +89,16 @@ def _admittance(
 
 @serial
 def _plane_wave(frequency: Floats, conductivity: Floats, thickness: Floats, data: Floats, jacobian: Floats) -> None:
-    slope, carry = np.empty(conductivity.size, np.complex128), np.empty(conductivity.size, np.complex128)
+    slope, carry = np.empty(jacobian.shape[1], np.complex128), np.empty(conductivity.size, np.complex128)
     count = frequency.size
     for row in range(count):
         omega = 2.0 * math.pi * frequency[row]
         inverse = _reciprocal(_admittance(0.0, omega, conductivity, thickness, slope, carry))
         log_impedance = cmath.log(complex(0.0, omega * MU0) * inverse)
         data[row], data[count + row] = log_impedance.real, log_impedance.imag
-        for layer in range(conductivity.size):
-            change = slope[layer] * inverse
-            jacobian[row, layer], jacobian[count + row, layer] = change.real, change.imag
+        for column in range(slope.size):
+            change = slope[column] * inverse
+            jacobian[row, column], jacobian[count + row, column] = change.real, change.imag
 
 
 @parallel
@@ -103,6 +115,27 @@ def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Float
     return data, jacobian
 
 
+@parallel
+def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tuple[Floats, Floats]:
+    """As `magnetotelluric`, with the derivatives by each entry of `log_layers`.
+
+    That has a row for each station: ln resistivity (ohm m) of N layers, and then ln thickness (m) of the first N - 1.
+    """
+    stations, count = frequency.shape
+    columns = log_layers.shape[1]
+    layers = (columns + 1) // 2
+    data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, columns))
+    for station in prange(stations):
+        conductivity = np.exp(-log_layers[station, :layers])
+        thickness = np.exp(log_layers[station, layers:])
+        _plane_wave(frequency[station], conductivity, thickness, data[station], jacobian[station])
+        # Z is inverse to Y. For resistivity, which is inverse to conductivity, the two changes of sign cancel.
+        for row in range(2 * count):
+            for column in range(layers, columns):
+                jacobian[station, row, column] *= -1.0
+    return data, jacobian
+
+
 @serial
 def _coils(
     wavenumber: Floats,
@@ -114,8 +147,8 @@ def _coils(
     data: Floats,
     jacobian: Floats,
 ) -> None:
-    layers, coils = conductivity.size, weights.shape[2]
-    slope, carry = np.empty(layers, np.complex128), np.empty(layers, np.complex128)
+    columns, coils = jacobian.shape[1], weights.shape[2]
+    slope, carry = np.empty(columns, np.complex128), np.empty(conductivity.size, np.complex128)
     for band in range(frequency.size):
         for sample in range(wavenumber.size):
             lam = wavenumber[sample]
@@ -125,8 +158,8 @@ def _coils(
             admittance = _admittance(lam, 2.0 * math.pi * frequency[band], conductivity, thickness, slope, carry)
             divisor = _reciprocal(lam + admittance)
             reflection, factor = (lam - admittance) * divisor, -2.0 * lam * divisor * divisor
-            for layer in range(layers):
-                slope[layer] *= factor
+            for column in range(columns):
+                slope[column] *= factor
             for coil in range(coils):
                 weight = weights[band, sample, coil]
                 if weight == 0.0:
@@ -134,9 +167,9 @@ def _coils(
                 weight *= decay_in_air
                 data[coil] += weight * reflection.imag
                 data[coils + coil] += weight * reflection.real
-                for layer in range(layers):
-                    jacobian[coil, layer] += weight * slope[layer].imag
-                    jacobian[coils + coil, layer] += weight * slope[layer].real
+                for column in range(columns):
+                    jacobian[coil, column] += weight * slope[column].imag
+                    jacobian[coils + coil, column] += weight * slope[column].real
 
 
 @parallel
@@ -155,5 +188,23 @@ def coil_responses(
     data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, thickness.size + 1))
     for station in prange(stations):
         conductivity = np.exp(log_conductivity[station])
+        _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
+    return data, jacobian
+
+
+@parallel
+def coil_responses_of_free_layers(
+    wavenumber: Floats, frequency: Floats, weights: Floats, lift: Floats, log_layers: Floats
+) -> tuple[Floats, Floats]:
+    """As `coil_responses`, with the derivatives by each entry of `log_layers`.
+
+    That has a row for each station: ln conductivity (S/m) of N layers, and then ln thickness (m) of the first N - 1.
+    """
+    stations, columns = log_layers.shape
+    layers, rows = (columns + 1) // 2, 2 * weights.shape[2]
+    data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, columns))
+    for station in prange(stations):
+        conductivity = np.exp(log_layers[station, :layers])
+        thickness = np.exp(log_layers[station, layers:])
         _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
     return data, jacobian

@@ -38,7 +38,7 @@ import numpy as np
 
 from geoinv.arrays import Floats, Integers
 from geoinv.data.survey import Survey
-from geoinv.kernels.layered import MU0, coil_responses
+from geoinv.kernels.layered import MU0, coil_responses, coil_responses_of_free_layers
 
 _CALIBRATION_GROUND = 0.05  # S/m: GF Instruments scale their meters to read true over this half-space
 
@@ -63,6 +63,9 @@ class Response(Protocol):
 
         `models` is ln conductivity in S/m, as (row, layer). `which` holds the index of each row's station among all
         those of the survey, and is 0, 1, 2 and so on by default. It matters only if the stations' heights vary.
+
+        For N free layers, each row of `models` goes on with ln thickness in m of the first N - 1, and so does the
+        Jacobian.
         """
 
 
@@ -115,8 +118,19 @@ class Coils:
         """Return the exact response: all the coils' quadrature readings, then their in-phase parts on that scale."""
         return self._full(self._lowest_height, self._lift, thickness)
 
+    def full_of_free_layers(self) -> Response:
+        """As `full`, for layers whose thicknesses are part of the model. The top one may be as thin as it likes."""
+        transform = self._hankel_transform(self._lowest_height, self._lift, thickness=np.empty(0))
+        return partial(_full_response_of_free_layers, *transform, self._lift)
+
     def _full(self, height: Floats, lift: Floats | None, thickness: Floats) -> Response:
-        """Return the exact response at each coil's `height` plus each station's `lift`, as sums of samples of R."""
+        """Return the exact response at each coil's `height` plus each station's `lift`."""
+        return partial(_full_response, *self._hankel_transform(height, lift, thickness), lift, thickness)
+
+    def _hankel_transform(
+        self, height: Floats, lift: Floats | None, thickness: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the wavenumbers and the frequencies at which R is sampled, and the weights that sum it to readings."""
         log_wavenumber = self._log_wavenumbers(height, lift, thickness)
         wavenumber = np.exp(log_wavenumber)
         frequencies, frequency_index = np.unique(self.frequency, return_inverse=True)
@@ -132,7 +146,7 @@ class Coils:
             taps = bessel_weights[orientation] * decay_in_air * fall
             on_samples = _interpolation_sums(log_wavenumber, np.log(abscissae / spacing), taps)
             weights[frequency_index[coil], :, coil] = -self.per_field[coil] * (spacing * wavenumber) ** 2 * on_samples
-        return partial(_full_response, wavenumber, frequencies, weights, lift, thickness)
+        return wavenumber, frequencies, weights
 
     def _log_wavenumbers(self, height: Floats, lift: Floats | None, thickness: Floats) -> Floats:
         """Return the evenly spaced ln k, with k in 1/m, at which R is sampled. Above them k^2 R is held level."""
@@ -171,6 +185,20 @@ class Coils:
         cumulative = self._cumulative_response(distance / self.spacing[:, None])
         return _linear_response(-np.diff(cumulative, append=0), models)
 
+    def mcneill_of_free_layers(self, models: Floats, which: Integers | None = None) -> tuple[Floats, Floats]:
+        """McNeill's `Response`, for layers whose thicknesses are part of the model."""
+        log_conductivity, log_thickness = np.array_split(models, 2, axis=1)
+        thickness = np.exp(log_thickness)[:, None, :]
+        tops = np.insert(np.cumsum(thickness, axis=2), 0, 0.0, axis=2)
+        lift = _lift_of_rows(self._lift, len(models), which)
+        z = (lift[:, None, None] + self._lowest_height[:, None] + tops) / self.spacing[:, None]
+        readings, by_conductivity = _linear_response(-np.diff(self._cumulative_response(z), append=0), log_conductivity)
+
+        # As an interface sinks, the layer above it takes the place of that below. A thicker layer sinks all below it.
+        by_depth = -np.diff(np.exp(log_conductivity))[:, None, :] * self._kernels(z[..., 1:])
+        by_thickness = thickness * np.cumsum(by_depth[..., ::-1], axis=2)[..., ::-1]
+        return readings, np.concatenate([by_conductivity, by_thickness], axis=2)
+
     def below(self, depths: Floats) -> Floats:
         """Return McNeill's cumulative response: each coil's reading for 1 S/m everywhere below each depth, in m."""
         return self._cumulative_response(self._in_spacings(depths))
@@ -183,7 +211,10 @@ class Coils:
 
     def kernels(self, depths: Floats) -> Floats:
         """Return each coil's reading for 1 S/m in a metre at each depth, which is minus the derivative of `below`."""
-        z = self._in_spacings(depths)
+        return self._kernels(self._in_spacings(depths))
+
+    def _kernels(self, z: Floats) -> Floats:
+        """Return the readings for 1 S/m in a metre at `z` spacings below the coils, as (..., coil, depth)."""
         root = np.sqrt(4 * z**2 + 1)
         shares = self._by_orientation(hcp=4 * z / root**3, vcp=2 - 4 * z / root, prp=2 / root**3)
         return shares * (self._gain / self.spacing)[:, None]
@@ -211,6 +242,18 @@ def _full_response(
 ) -> tuple[Floats, Floats]:
     """Call the kernel. A worker finds this function by its name; a kernel would be sent whole, and compiled again."""
     return coil_responses(wavenumber, frequency, weights, _lift_of_rows(lift, len(models), which), models, thickness)
+
+
+def _full_response_of_free_layers(
+    wavenumber: Floats,
+    frequency: Floats,
+    weights: Floats,
+    lift: Floats | None,
+    models: Floats,
+    which: Integers | None = None,
+) -> tuple[Floats, Floats]:
+    lift_of_rows = _lift_of_rows(lift, len(models), which)
+    return coil_responses_of_free_layers(wavenumber, frequency, weights, lift_of_rows, models)
 
 
 def _linear_response(shares: Floats, models: Floats, which: Integers | None = None) -> tuple[Floats, Floats]:
