@@ -12,6 +12,7 @@ class Form(StrEnum):
     SOUNDINGS = "soundings"  # a SoundingProblem in which each sounding has its own weight and noise level
     POOLED_SOUNDINGS = "pooled soundings"  # a SoundingProblem whose soundings share one weight and one noise level
     INTEGRAL_EQUATIONS = "integral equations"  # a SoundingProblem that has `kernels`
+    FEW_LAYERS = "few layers"  # a FewLayerProblem
     COUNTS = "counts"  # an EmissionProblem
 
 

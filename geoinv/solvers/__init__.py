@@ -3,7 +3,7 @@
 Start with `driver`, which orders the work, and with `methods`, which lists what it can run.
 
 What goes in and comes out
-    problem/           The four classes of problem: linear, nonlinear, soundings and counts.
+    problem/           The five classes of problem: linear, nonlinear, soundings, few layers and counts.
     request, solution  What the user asks of a method, and the record that it returns.
     record             The cost of a run, and its history.
 
@@ -22,6 +22,7 @@ The methods. Each default is in the module of its name; `defaults` adds bounds t
     linear/            `tikhonov` and `lanczos`; bounds by an `active_set`; Haber's (1997) linear methods.
     nonlinear/         `gcv_newton` and `gcv_cooling`; the nonlinear methods of Haber, Pes (2021) and Riccietti (2017).
     soundings/         `gcv_cooling` for many soundings at once; most nonlinear methods, through `stations`; `riesz`.
+    few_layers/        `multistart`, for soundings as a few layers with free thicknesses.
     emission           FBP, MLEM and OSEM.
 
 What they share

@@ -38,6 +38,8 @@ def default_method(traits: Traits) -> str:
         return "tikhonov" if traits.is_factorized else "lanczos"
     if traits.form is Form.COUNTS:
         return "mlem"
+    if traits.form is Form.FEW_LAYERS:
+        return "multistart"
     return "gcv-newton" if traits.has_limited_steps else "gcv-cooling"
 
 

@@ -1,9 +1,11 @@
 """The table of methods. `method.Method` says what an entry holds."""
 
+from dataclasses import replace
 from functools import partial
 
 from geoinv.forms import SOUNDING_FORMS, Form
 from geoinv.solvers import defaults, emission
+from geoinv.solvers.few_layers import multistart
 from geoinv.solvers.linear import hybrid, multilevel, subspace, svd_filters
 from geoinv.solvers.method import Borrows, Method, Needs, Solver, linear, nonlinear
 from geoinv.solvers.nonlinear import (
@@ -145,6 +147,14 @@ _DEFAULTS = {
         fixed_by="beta",
         needs=Needs.PRODUCTS,
         minimizes_objective=True,
+    ),
+}
+
+_FEW_LAYERS = {
+    "multistart": Method(
+        "Levenberg-Marquardt from several starts, with intervals from the profile likelihood",
+        {Form.FEW_LAYERS: replace(_BATCHED_COOLING, solve=multistart.solve)},
+        needs=Needs.PRODUCTS,
     ),
 }
 
@@ -435,6 +445,7 @@ _BASELINES = {
 
 GROUPS = {
     "Defaults, with guarded GCV": _DEFAULTS,
+    "The default for a few layers": _FEW_LAYERS,
     "Linear (Haber, 1997)": _HABER_LINEAR,
     "Nonlinear (Haber, 1997)": _HABER_NONLINEAR,
     "Minimal norm (Pes, 2021)": _PES,

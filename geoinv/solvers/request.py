@@ -52,6 +52,8 @@ class Request:
     """False if the data are known to hold something smooth and strong, which would hide the floor of their noise."""
     checks_noise: bool = False
     """Whether GCV is to estimate the noise even if a level is given, so that a wrong level is noticed."""
+    wants_appraisal: bool = True
+    """False if a method that finds intervals of its own is to leave them out."""
 
     @property
     def is_published(self) -> bool:

@@ -115,3 +115,46 @@ class SoundingSolution(Solution):
     def level(self) -> float:
         """The median of the `levels`."""
         return float(np.median(self.levels))
+
+    @property
+    def freely_predicted(self) -> Floats:
+        """The data of the closest model that noise allows, so that what it misses is the fault of the data."""
+        return self.predicted if self.gcv_predicted is None else self.gcv_predicted
+
+
+class LayerChecks(NamedTuple):
+    """How the fit of a few layers compares with others. Each mask has an entry for each sounding."""
+
+    is_worse_than_smooth: Mask
+    has_spare_layer: bool
+    """Whether one layer fewer fits the survey as well."""
+    is_spare: Mask
+    """Whether it fits each sounding as well."""
+    contradicts_fixed: Mask
+    """Whether the same layers fit clearly better with nothing fixed."""
+    free_quantities: Floats | None
+    """The `quantities` of that fit, or None if nothing is fixed."""
+
+
+@dataclass(kw_only=True)
+class FewLayerSolution(SoundingSolution):
+    """A solution whose `model` is the logarithms of N values and then of N - 1 thicknesses in m.
+
+    Its `sensitivity` is that of the `smooth` solution, and its `fit_levels` are the noise that the intervals allow for.
+    """
+
+    quantities: Floats
+    """The `model`, and then the logarithms of the depths of the N - 1 interfaces."""
+    is_free: Mask
+    """False for each of the quantities that is fixed."""
+    interval_ends: Floats | None
+    """Those of each quantity's 95 % interval, as (sounding, quantity, side), and infinite where it is open."""
+    lateral_std: Floats | None
+    """The difference between usual neighbours that the constraints allow in each quantity, or NaN if it is not tied."""
+    checks: LayerChecks
+    smooth: SoundingSolution
+
+    @property
+    def freely_predicted(self) -> Floats:
+        """The data of the smooth model."""
+        return self.smooth.freely_predicted
