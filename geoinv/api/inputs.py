@@ -20,6 +20,7 @@ from geoinv.data.survey import Survey
 from geoinv.files import PathLike
 from geoinv.messages import InputError, about
 from geoinv.readers import known_section, models, station_lists, volumes
+from geoinv.readers.fixed_values import read_fixed_values
 from geoinv.readers.kinds import import_command
 from geoinv.readers.points import read_known_depths, read_topography
 from geoinv.settings import SETTINGS, Type
@@ -177,6 +178,7 @@ def loaded(settings: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
         Type.MASK: lambda source: as_mask(source, survey),
         Type.SHIFTS: lambda source: as_static_shifts(source, survey),
         Type.SECTION: lambda source: as_section(source, survey),
+        Type.ASSIGNMENTS: read_fixed_values,
         Type.MODEL: lambda source: as_reference(source, survey.kind, objects.get("mesh")),  # so it comes after the mesh
     }
     for kind, load_one in loaders.items():

@@ -17,7 +17,6 @@ from geoinv.data.mesh import Mesh
 from geoinv.data.result import Products, Result
 from geoinv.data.survey import Survey
 from geoinv.files import PathLike
-from geoinv.forms import Form
 from geoinv.messages import InputError, Progress, collect_warnings, silent, warn
 from geoinv.resources import limited
 from geoinv.settings import SETTINGS, Owner
@@ -54,6 +53,7 @@ def invert(
     smoothing: float | None = None,
     regional: str | None = None,
     layers: int | None = None,
+    fix: str | Sequence[str] | Mapping[str, float | str] | None = None,
     lateral: bool | None = None,
     anisotropy: float | None = None,
     error_floor: float | None = None,
@@ -153,12 +153,11 @@ def _products(run: Run, solution: Solution) -> Products:
     turned_exact = (run.method, solution.method) == ("lanczos", "tikhonov")
     if turned_exact and "operator" in run.given and run.route.operator != "dense":
         warn(f"--operator {run.route.operator} gave way to the stored matrix, because {why}.")
-    noise_levels = len(solution.model) if run.route.traits.form is Form.SOUNDINGS else 1
     products.attrs |= {
         "rule": solution.rule or run.settings["rule"],
         "why": why,
         "given": " ".join(run.given),
         "leave_one_out": fit_statistics.leave_one_out(solution),
-        "noise_interval": fit_statistics.noise_interval(solution, noise_levels),
+        "noise_interval": fit_statistics.noise_interval(solution, run.plan.n_noise_levels),
     }
     return products

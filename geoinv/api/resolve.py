@@ -65,12 +65,15 @@ def inheritance(source: Survey | Result, given: Mapping[str, Any]) -> dict[str, 
     if not isinstance(source, Result):
         return {}
     stored = stored_settings.restored(source, skipped=given)
-    if _family(source.kind, source.settings | dict(given)) == _family(source.kind, source.settings):
+    old, new = _family(source.kind, source.settings), _family(source.kind, source.settings | dict(given))
+    if new == old:
         return stored
     choices = Choices(stored, inherited=stored)
     for name in stored:
-        if SETTINGS[name].is_tied_to_model:
+        if SETTINGS[name].is_tied_to_model and (old.has_own_property or new.has_own_property):
             choices.ignore(name, "to a model of another property")
+        elif name in old.redefines + new.redefines:
+            choices.ignore(name, "to another kind of model")
     return choices
 
 
@@ -92,7 +95,9 @@ def _resolve(survey: Survey, choices: Choices) -> Run:
     if choices.get("lateral"):
         requests.check_lateral_constraints(method, form, family)
     request = requests.checked_request(method, choices, offered=SETTINGS_ON_SURVEYS)
-    request = dataclasses.replace(request, method_was_named=named is not None, checks_noise=True)
+    request = dataclasses.replace(
+        request, method_was_named=named is not None, checks_noise=True, wants_appraisal=choices.get("appraise", True)
+    )
 
     plan.check(route)
     if names_in(choices.get("effects", "auto")) and not plan.imposes_effects:

@@ -31,6 +31,8 @@ def load_config(context: click.Context, option: click.Parameter, path: Path | No
             check_choice("setting", key.replace("_", "-"), options)
             parameter = options[key.replace("_", "-")]
             if parameter.multiple:
+                if isinstance(value, dict):
+                    value = [f"{name}={each}" for name, each in value.items()]
                 defaults[str(parameter.name)] = value if isinstance(value, list) else [value]
                 continue
             if isinstance(value, list) and parameter.name in SETTINGS and SETTINGS[parameter.name].type is Type.NAMES:

@@ -33,8 +33,9 @@ _COLUMNS = {
 def methods(kind: str | None, as_json: bool) -> None:
     """List the methods, with what each suits and needs.
 
-    KIND is a kind of survey, such as mt; interface, for gravity with --model interface; or matrix or
-    function, for a problem of your own in Python. The first rule of each method is its default.
+    KIND is a kind of survey, such as mt; interface, for gravity with --model interface; few-layer, for
+    soundings with --model few-layer; or matrix or function, for a problem of your own in Python. The first
+    rule of each method is its default.
 
     \b
     Example:

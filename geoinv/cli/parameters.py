@@ -52,6 +52,11 @@ def role_pairs(context: click.Context, option: click.Parameter, texts: Sequence[
     return pairs
 
 
+def joined(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> str | None:
+    """Turn a repeated option into one text with commas, or None if it was not given."""
+    return ",".join(texts) or None
+
+
 def fraction(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
     """Read 0.05 or 5%."""
     try:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from geoinv.cli.config import load_config
-from geoinv.cli.parameters import FILE, NumberOrFile, fraction
+from geoinv.cli.parameters import FILE, NumberOrFile, fraction, joined
 from geoinv.settings import SETTINGS, Setting, Type, flag
 
 _HOW_TYPED: dict[Type, dict[str, Any]] = {
@@ -17,6 +17,7 @@ _HOW_TYPED: dict[Type, dict[str, Any]] = {
     Type.PAIR: {"type": float, "nargs": 2, "metavar": "X Y"},
     Type.NAME: {"metavar": "NAME"},
     Type.NAMES: {"metavar": "NAME,..."},
+    Type.ASSIGNMENTS: {"multiple": True, "callback": joined, "metavar": "NAME=VALUE,..."},
     Type.SWITCH: {"default": None},
     Type.OBJECT: {},
     Type.MESH: {"type": FILE, "metavar": "FILE"},

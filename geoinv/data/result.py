@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from geoinv.data import netcdf
+from geoinv.data import few_layers, netcdf
 from geoinv.data.mesh import Mesh
 from geoinv.data.stored import Stored, header
 from geoinv.data.survey import Survey
@@ -126,7 +126,13 @@ class Result(Stored):
         return low, high
 
     def interval(self) -> tuple[xr.DataArray, xr.DataArray]:
-        """The low and the high end of each cell's 95 % interval. It is linearized, and depends on the prior."""
+        """The low and the high end of each cell's 95 % interval. It is linearized, and depends on the prior.
+
+        For a few-layer model it is neither, but spans the intervals of all the layers that may reach into the cell.
+        """
+        if self.layers and f"{few_layers.DEPTH}_low" in self:
+            low, high = few_layers.cell_intervals(self.dataset)
+            return self.model.copy(data=low), self.model.copy(data=high)
         if "posterior_std" not in self:
             raise InputError("This result has no appraisal. Invert without --no-appraise, by a regularized method.")
         model = self.model
@@ -195,6 +201,11 @@ class Result(Stored):
         return list(json.loads(self.dataset.attrs.get("bodies", "[]")))
 
     @property
+    def layers(self) -> list[dict[str, Any]]:
+        """Those of a few-layer model from the top down, each with its median value, thickness, depth and intervals."""
+        return few_layers.median_layers(self.dataset) if few_layers.has_few_layers(self.dataset) else []
+
+    @property
     def doi(self) -> float | None:
         """The median depth of investigation in m, where the model has one."""
         if "doi" not in self or not (self["doi"] > 0).any():
@@ -217,6 +228,7 @@ class Result(Stored):
             "effects": self.effects,
             "remarks": [sentence for _, sentence in self.remarks],
             "bodies": self.bodies,
+            "layers": self.layers,
             "doi": self.doi,
             "converged": self.converged,
             "n_cells": int(self.model.count()),

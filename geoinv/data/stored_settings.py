@@ -38,6 +38,8 @@ def recorded(values: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
         if SETTINGS[name].type in _FROM_FILES and value is not None and not isinstance(value, Real):
             is_file = isinstance(given.get(name), str | os.PathLike)
             record[name] = Path(given[name]).name if is_file else "given"
+        elif SETTINGS[name].type is Type.ASSIGNMENTS:
+            record[name] = given.get(name)  # as they were written, with their units
     return record
 
 

@@ -102,6 +102,10 @@ class Family:
     """The methods that `geoinv compare` sets beside the default, when the user names none."""
     can_store_matrix: bool = True
     """False if the operator is only ever known by its products."""
+    redefines: tuple[str, ...] = ()
+    """The settings that mean something else here than in the kind's other families. No result lends them across."""
+    has_own_property: bool = False
+    """True if its model holds another property than those of the kind's other families."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from geoinv.kinds import properties
 from geoinv.kinds.entries import Family, FileSigns, Kind, Layout
 
 _FOR_SPARSE_MATRICES = ("cgls", "multilevel-tsvd", "hybrid-lsqr", "iterated-krylov")
+_FEW_LAYERS = Family("few-layer", "a few-layer model", (Form.FEW_LAYERS,), redefines=("layers",))
 
 KINDS = {
     kind.name: kind
@@ -32,6 +33,7 @@ KINDS = {
                     "an interface",
                     (Form.NONLINEAR,),
                     ("gcv-hybrid", "occam", "shamanskii", "mngn2", "rtr"),
+                    has_own_property=True,
                 ),
             ),
         ),
@@ -85,6 +87,7 @@ KINDS = {
                 Family(
                     "mt", "an MT survey", (Form.SOUNDINGS,), ("occam", "cooling", "gcv-hybrid", "mngn2", "rtr", "etr")
                 ),
+                _FEW_LAYERS,
             ),
         ),
         Kind(
@@ -106,6 +109,7 @@ KINDS = {
                     (Form.POOLED_SOUNDINGS, Form.INTEGRAL_EQUATIONS),
                     ("occam", "gcv-full", "mngn2", "rtr", "etr"),
                 ),
+                _FEW_LAYERS,
             ),
         ),
     )

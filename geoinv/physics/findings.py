@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -112,6 +112,11 @@ def name_outliers(solution: Solution, names: np.ndarray, noun: str) -> list[Rema
 def attributes(sizes: Mapping[str, float], remarks: Sequence[Remark]) -> dict[str, str]:
     """Return the attributes from which a result gives its `effects` and its `remarks`."""
     return {"effects": json.dumps(dict(sizes)), "remarks": json.dumps(remarks)}
+
+
+def add_remarks(attrs: dict[str, Any], remarks: Sequence[Remark]) -> None:
+    """Put these remarks before those that the `attributes` of a result hold already."""
+    attrs["remarks"] = json.dumps([*remarks, *json.loads(attrs["remarks"])])
 
 
 def total_errors(findings: Findings | None, n_data: int) -> Floats:

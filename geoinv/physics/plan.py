@@ -13,6 +13,7 @@ from geoinv.arrays import Floats
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.forms import Form, Traits
+from geoinv.kinds import in_words
 from geoinv.messages import Progress
 from geoinv.physics.sizes import round_sizes
 from geoinv.solvers.problem import Problem
@@ -46,6 +47,11 @@ class SurveyOptions:
 def without_smoothing(smoothing: float | None) -> dict[str, str]:
     """The part of `SurveyOptions.unused` for a model on a mesh: what has no effect if its gradient goes free."""
     return {"anisotropy": "with --smoothing 0"} if smoothing == 0 else {}
+
+
+def unless_one_of(models: Sequence[str], described: str) -> dict[str, str]:
+    """The part of `SurveyOptions.unused` for a `model` that belongs to another kind than the one `described`."""
+    return {"model": f"to {described} unless it is {in_words(list(models), 'or')}"}
 
 
 class Route(NamedTuple):
@@ -107,6 +113,11 @@ class Plan(ABC):
     def imposes_effects(self) -> bool:
         """Whether any effect that the setting `effects` names can be solved for here."""
         return self.candidates is not None and self.candidates.are_imposed
+
+    @property
+    def n_noise_levels(self) -> int:
+        """The number of groups of data in each of which the noise is estimated apart."""
+        return 1
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """What MT and FDEM share: layers, lateral constraints, the depth of investigation and each station's status."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +14,20 @@ from geoinv.data.layers import layered_model, sample_layers
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.forms import Form, Traits
-from geoinv.messages import InputError, counted, listed, warn
+from geoinv.messages import InputError, Progress, counted, listed, warn
 from geoinv.physics import appraisal
 from geoinv.physics.findings import Remark
-from geoinv.physics.plan import Fits, Plan, Route, SurveyOptions, like, variable
+from geoinv.physics.plan import Fits, Plan, Route, SurveyOptions, like, unless_one_of, variable
+from geoinv.settings.table import SOUNDING_MODELS
+from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.regularization.lateral_constraints import LateralConstraints
 from geoinv.solvers.solution import SoundingSolution
 
 PLAUSIBLE = (1e-2, 1e6)
 """In ohm m. Only ore and metal conduct better, and only ice and dry salt worse."""
+
+FEWEST_SMOOTH_LAYERS = 3
+"""A smooth model's layers run from a first interface to a last one, and so need two."""
 
 _SMALLNESS = 1e-3  # beside a smoothness of 1: the reference takes over after some 30 unconstrained layers
 _DOI_THRESHOLD = 0.8  # of the cumulative sensitivity, in units of the noise (Christiansen and Auken, 2012)
@@ -44,7 +51,9 @@ _DOUBLE_BYTES = 8.0
 class SoundingOptions(SurveyOptions):
     """The settings that all soundings have; see `geoinv.invert`."""
 
+    model: str = "smooth"
     layers: int | None = None
+    fix: Mapping[tuple[str, int], float] | None = None
     depth: float | None = None
     reference: float | xr.DataArray | None = None
     bounds: tuple[float, float] | None = None
@@ -53,9 +62,27 @@ class SoundingOptions(SurveyOptions):
     error_floor: float | None = None
     effects: str = "auto"
 
+    @property
+    def has_few_layers(self) -> bool:
+        """Whether the model is a few layers with free thicknesses, and not many fixed ones."""
+        return self.model == "few-layer"
+
+    @property
+    def family(self) -> str | None:
+        """A few layers are another form of problem, with a method of their own."""
+        return self.model if self.has_few_layers else None
+
     def unused(self, survey: Survey, form: Form) -> dict[str, str]:
-        """Soundings that are not tied together have no sideways smoothness."""
-        return {} if self.lateral else {"anisotropy": "to soundings without --lateral"}
+        """A few layers have no penalty to shape, and soundings that are not tied together have no sideways one."""
+        if self.has_few_layers:
+            unused = dict.fromkeys(("depth", "reference", "norm"), "to --model few-layer")
+            unused["anisotropy"] = "to --model few-layer, whose lateral constraints the data choose"
+            return unused | {"robust": "to --model few-layer, which always weighs outliers down"}
+        unused = {} if self.model in SOUNDING_MODELS else unless_one_of(SOUNDING_MODELS, "soundings")
+        unused["fix"] = "without --model few-layer"
+        if not self.lateral:
+            unused["anisotropy"] = "to soundings without --lateral"
+        return unused
 
     @property
     def log_bounds(self) -> tuple[float, float]:
@@ -156,6 +183,7 @@ class SoundingPlan(Plan):
     """
 
     forms: tuple[Form, ...]
+    property_name: str
     why: str
     seconds_each: float
     station_noise_unit: str
@@ -164,6 +192,34 @@ class SoundingPlan(Plan):
     _usable: Mask
     _weights: Floats
     _interfaces: Floats
+
+    @property
+    def usable(self) -> Mask:
+        """Which of the survey's stations have data enough for a model."""
+        return self._usable
+
+    @property
+    def interfaces(self) -> Floats:
+        """The depths of the layers' bases, in m."""
+        return self._interfaces
+
+    @property
+    def data_per_station(self) -> float:
+        """The median number of data that are fitted at a usable station."""
+        return float(np.median(np.count_nonzero(self._weights, axis=1)))
+
+    @property
+    def n_noise_levels(self) -> int:
+        """Each sounding has its own, unless they are pooled."""
+        return len(self._weights) if Form.SOUNDINGS in self.forms else 1
+
+    @abstractmethod
+    def problem(self, route: Route, progress: Progress) -> SoundingProblem:
+        """Pose the data of the usable stations against the logarithm of the property in each layer."""
+
+    @abstractmethod
+    def evaluation_of_free_layers(self) -> Callable[[Floats, Integers], tuple[Floats, Floats]]:
+        """Return the problem's `evaluate` for models that go on with the logarithms of their own thicknesses in m."""
 
     @property
     def routes(self) -> list[Route]:
@@ -181,16 +237,14 @@ class SoundingPlan(Plan):
         if isinstance(reference, xr.DataArray):
             station_rows(reference, self._usable.size)
 
-    def _products(
-        self, solution: SoundingSolution, name: str, reach: Floats, fair_depth: Floats | None = None
-    ) -> Products:
-        """Return the model of the property `name`, how each station fared, and any reference model.
+    def _products(self, solution: SoundingSolution, reach: Floats, fair_depth: Floats | None = None) -> Products:
+        """Return the model, how each station fared, and any reference model.
 
         `reach` is the greatest depth that each usable station's fields can sense, in m. Below its `fair_depth`, unless
         that is NaN, a layered model is not to be trusted.
         """
         usable = self._usable
-        model = layered_model(name, self._interfaces, spread(np.exp(solution.model), usable))
+        model = layered_model(self.property_name, self._interfaces, spread(np.exp(solution.model), usable))
         doi = _depth_of_investigation(solution.sensitivity, self._interfaces, reach)
         status = spread(np.where(solution.each_converged, "ok", "not converged").astype(object), usable, "too few data")
         noise_unit = self.station_noise_unit
@@ -218,14 +272,14 @@ class SoundingPlan(Plan):
             variables["reference"] = like(model, values, "reference model")
         return Products(model, variables, {})
 
-    def _name_usable(self, chosen: Mask) -> str:
+    def name_usable(self, chosen: Mask) -> str:
         """As `name_stations`, for a choice among the usable stations."""
         return name_stations(self.survey, spread(chosen, self._usable, False))
 
     def _report_floor(self, solution: SoundingSolution, least_misfit: float) -> list[Remark]:
         """Say where the user's error floor has set the weight; or warn, if the method has fitted more closely."""
         if solution.is_floored is not None and solution.is_floored.any():
-            stations = self._name_usable(solution.is_floored)
+            stations = self.name_usable(solution.is_floored)
             return [Remark("Floor", f"--error-floor, and not GCV, set the weight at {stations}")]
         is_closer = math.sqrt(solution.misfit / solution.n_fitted) < _WELL_BELOW * least_misfit
         if (

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
 from typing import Any
@@ -23,6 +23,7 @@ class Type(Enum):
     PAIR = "(float, float)"
     NAME = "str"
     NAMES = "str or list of str"  # typed and stored with commas between them
+    ASSIGNMENTS = "dict, str or list of str"  # typed and stored as NAME=VALUE, with commas between them
     SWITCH = "bool"  # typed as --name or --no-name
     OBJECT = "object"  # passed on as it is
     # A file may be given for those below. A result holds what the file held, so that it can be run again without it.
@@ -150,6 +151,13 @@ def _as_names(names: Any) -> str:
     return ",".join(dict.fromkeys(name.strip().replace("-", "_") for name in names.split(",")))
 
 
+def _as_assignments(given: Any) -> str:
+    """NAME=VALUE with commas between them, from such a text, a list of such texts, or a dict."""
+    if isinstance(given, Mapping):
+        given = [f"{name}={value}" for name, value in given.items()]
+    return given if isinstance(given, str) else ",".join(given)
+
+
 _CONVERSIONS: dict[Type, tuple[Callable[[Any], Any], str]] = {
     Type.NUMBER: (float, "a number"),
     Type.FRACTION: (float, "a number"),
@@ -157,5 +165,6 @@ _CONVERSIONS: dict[Type, tuple[Callable[[Any], Any], str]] = {
     Type.PAIR: (_as_pair, "two numbers"),
     Type.NAME: (str, "a name"),
     Type.NAMES: (_as_names, "a name or a list of names"),
+    Type.ASSIGNMENTS: (_as_assignments, "a dict, or text such as 'depth1=30'"),
     Type.SWITCH: (bool, "True or False"),
 }

@@ -7,6 +7,9 @@ from geoinv.forms import Form
 from geoinv.settings.rules import RULES
 from geoinv.settings.setting import FINITE, NOT_NEGATIVE, POSITIVE, Limit, Owner, Setting, Type
 
+GRAVITY_MODELS = ("volume", "section", "fault", "interface")
+SOUNDING_MODELS = ("smooth", "few-layer")
+
 _MOST_LAYERS = 300  # far more than any sounding resolves; the cost grows with the cube of their number
 _NO_PENALTY = (Form.COUNTS,)
 _RULES_THAT_ESTIMATE_NOISE = tuple(name for name, rule in RULES.items() if not rule.is_given_noise)
@@ -87,6 +90,14 @@ _GROUPS: dict[str, tuple[Setting, ...]] = {
     ),
     "The model": (
         Setting(
+            "model",
+            Type.NAME,
+            Owner.SURVEY,
+            "Gravity: volume (a map's default), section (a profile's default), fault or interface. MT and FDEM: "
+            "smooth (the default), or few-layer for a few layers with free thicknesses.",
+            choices=(*GRAVITY_MODELS, *SOUNDING_MODELS),
+        ),
+        Setting(
             "norm",
             Type.NAME,
             Owner.RUN,
@@ -154,13 +165,6 @@ _GROUPS: dict[str, tuple[Setting, ...]] = {
     ),
     "Gravity": (
         Setting(
-            "model",
-            Type.NAME,
-            Owner.SURVEY,
-            "volume (a map's default), section (a profile's default), fault or interface.",
-            choices=("volume", "section", "fault", "interface"),
-        ),
-        Setting(
             "topography",
             Type.GROUND_POINTS,
             Owner.SURVEY,
@@ -216,8 +220,19 @@ _GROUPS: dict[str, tuple[Setting, ...]] = {
             "layers",
             Type.INTEGER,
             Owner.SURVEY,
-            "The number of layers under a sounding.",
-            limit=Limit(lambda layers: 3 <= layers <= _MOST_LAYERS, f"must be from 3 to {_MOST_LAYERS}"),
+            "The number of layers under a sounding, with the half-space. With --model few-layer the data choose it by "
+            "default.",
+            limit=Limit(
+                lambda layers: 2 <= layers <= _MOST_LAYERS,
+                f"must be from 3 to {_MOST_LAYERS}, or from 2 for a few-layer model",
+            ),
+        ),
+        Setting(
+            "fix",
+            Type.ASSIGNMENTS,
+            Owner.SURVEY,
+            "What is known of a few-layer model, by the number of the layer from the top: conductivity1=48mS/m, "
+            "resistivity2=10, thickness1=0.5, or depth2=30 for a layer's base. Bare numbers are in S/m, ohm m and m.",
         ),
         Setting(
             "lateral",

@@ -53,6 +53,8 @@ SINGLE, DOUBLE = 1e-3, 1e-8  # what an inversion makes of each precision's round
         ("mt", 4, {"method": "rtr"}, DOUBLE),
         ("fdem", 12, {}, DOUBLE),
         ("fdem", 8, {"lateral": True}, 1e-6),
+        ("mt", 5, {"model": "few-layer", "layers": 4}, 1e-5),
+        ("fdem", 8, {"model": "few-layer", "layers": 2, "lateral": True}, 1e-5),
         ("spect", 16, {"method": "osem", "subsets": 2, "attenuation": "uniform", "blur": (2, 0.01)}, 1e-5),
     ],
 )

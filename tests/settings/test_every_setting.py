@@ -19,7 +19,7 @@ from geoinv.settings.rules import RULES
 from geoinv.solvers.methods import METHODS
 from geoinv.solvers.request import Request
 
-KIND_OF = {"fault": "gravity", "interface": "gravity", "traveltimes": "crosshole"}
+KIND_OF = {"fault": "gravity", "interface": "gravity", "traveltimes": "crosshole", "few-layer": "fdem"}
 
 
 def fields_of(options):
@@ -33,6 +33,7 @@ def is_accepted(family, name):
 
 ACCEPTED = [(family, name) for family in trials.FAMILIES for name in trials.ON_SURVEYS if is_accepted(family, name)]
 ACCEPTED = [(family, name) for family, name in ACCEPTED if name != "operator" or family in trials.OTHER_OPERATORS]
+ACCEPTED.remove(("few-layer", "method"))  # it has only one
 
 
 def differ(first, second):

@@ -9,9 +9,10 @@ import synthetic
 import geoinv
 from geoinv.forms import Form
 from geoinv.settings import SETTINGS, Owner
+from geoinv.settings.table import GRAVITY_MODELS, SOUNDING_MODELS
 from geoinv.solvers.methods import METHODS
 
-FAMILIES = ("gravity", "fault", "interface", "crosshole", "traveltimes", "spect", "mt", "fdem")
+FAMILIES = ("gravity", "fault", "interface", "crosshole", "traveltimes", "spect", "mt", "fdem", "few-layer")
 """Those of the table of kinds, and two more whose settings differ from their family's."""
 
 OTHER_OPERATORS = {"gravity": "fft", "fault": "direct", "interface": "fft", "crosshole": "sparse"}
@@ -68,6 +69,7 @@ def case(family):
         "spect": (two_slices, {}),
         "mt": (lambda: geoinv.synth("mt", stations=2), {}),
         "fdem": (readings_with_errors, {}),
+        "few-layer": (readings_with_errors, {"model": "few-layer", "layers": 3}),
     }[family]
     return make(), settings
 
@@ -111,6 +113,8 @@ def values(family, name):
     result = plain_result(family)
     if SETTINGS[name].choices:
         passed_over = [result.settings.get(name), "interface"]  # an interface is tried as a family of its own
+        if name == "model" and "model" in case(family)[1]:  # another kind's is ignored, and so undoes the family's own
+            passed_over += GRAVITY_MODELS if family == "few-layer" else SOUNDING_MODELS
         if name == "gains":  # clean data get none by default; tests/physics has those that need them
             passed_over.append("none")
         if (family, name) == ("crosshole", "effects"):  # and no floor can be put under data that have none
@@ -122,7 +126,7 @@ def values(family, name):
         "method": lambda: ["cgls" if is_linear else "rtr"],
         "rule": lambda: ["discrepancy"],
         "noise": lambda: [1.3 * result.noise],
-        "beta": lambda: [10 * result.beta],
+        "beta": lambda: [10 * (result.beta or 1)],
         "noise_floor": lambda: [1.5 * result.noise],
         "robust": lambda: [result.settings["robust"] is False],  # where it is None, gross outliers go by default
         "appraise": lambda: [False],
@@ -140,7 +144,8 @@ def values(family, name):
         "contrast": lambda: [500],
         "reference_depth": lambda: [1200],
         "known_depths": lambda: [written("wells.csv", "easting,northing,depth\n5000,5000,1100\n")],
-        "layers": lambda: [12],
+        "layers": lambda: [2 if family == "few-layer" else 12],
+        "fix": lambda: ["conductivity1=20mS/m", {"depth2": 2, "resistivity3": 100}],
         "lateral": lambda: [True],
         "error_floor": lambda: [0.1],
         "periods": lambda: [(0.01, 100)],

@@ -70,6 +70,7 @@ class FDEMPlan(soundings.SoundingPlan):
 
     options: Options
     forms = (Form.POOLED_SOUNDINGS, Form.INTEGRAL_EQUATIONS)
+    property_name = "conductivity"
     why = "the problem is nonlinear, and the soundings have so few readings that they must share a weight"
     seconds_each = 0.003
     noise_unit = station_noise_unit = "mS/m"
@@ -158,6 +159,11 @@ class FDEMPlan(soundings.SoundingPlan):
             precision=self._channels.precision,
         )
 
+    def evaluation_of_free_layers(self) -> partial[tuple[Floats, Floats]]:
+        """Return the same readings for ln conductivity and ln thickness."""
+        is_linear = self.options.response == "mcneill"
+        return self._evaluation(self._coils.mcneill_of_free_layers if is_linear else self._coils.full_of_free_layers())
+
     def check(self, route: Route) -> None:
         """Refuse what McNeill's response cannot model; and where the method forces it, warn if it is far off."""
         super().check(route)
@@ -192,7 +198,7 @@ class FDEMPlan(soundings.SoundingPlan):
 
     def products(self, solution: SoundingSolution, route: Route) -> Products:
         """Return the model, the fit of every reading, the errors of the coils, and the flags."""
-        products = self._products(solution, "conductivity", np.full(len(self._weights), self._ground.reach))
+        products = self._products(solution, np.full(len(self._weights), self._ground.reach))
         products.variables |= self._fit_of_readings(solution)
         self._flag_stations(products, solution)
 

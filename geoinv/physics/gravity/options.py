@@ -1,6 +1,6 @@
 """The settings of a gravity inversion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import xarray as xr
@@ -9,7 +9,8 @@ from geoinv.arrays import Floats
 from geoinv.data.mesh import Mesh
 from geoinv.data.survey import Survey
 from geoinv.forms import Form
-from geoinv.physics.plan import SurveyOptions, without_smoothing
+from geoinv.physics.plan import SurveyOptions, unless_one_of, without_smoothing
+from geoinv.settings.table import GRAVITY_MODELS
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Options(SurveyOptions):
 
     def unused(self, survey: Survey, form: Form) -> dict[str, str]:
         """The settings that belong to the other kinds of model."""
+        if self.model not in (None, *GRAVITY_MODELS):
+            return unless_one_of(GRAVITY_MODELS, "a gravity survey") | replace(self, model=None).unused(survey, form)
         unused = without_smoothing(self.smoothing)
         if self.model != "fault":
             unused["fault_position"] = "without --model fault"

@@ -16,7 +16,7 @@ from geoinv.data.impedance import MU0, apparent_resistivity, skin_depth
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.forms import Form
-from geoinv.kernels.layered import magnetotelluric
+from geoinv.kernels.layered import magnetotelluric, magnetotelluric_of_free_layers
 from geoinv.messages import InputError, Progress, warn
 from geoinv.physics import findings, soundings
 from geoinv.physics.mt import dimensionality, electric_lines, fit_quality, modes, static_shift
@@ -74,6 +74,7 @@ class MTPlan(soundings.SoundingPlan):
 
     options: Options
     forms = (Form.SOUNDINGS,)
+    property_name = "resistivity"
     why = "the problem is nonlinear, and GCV is stable on field soundings only once a model has settled"
     seconds_each = 0.01
     noise_unit = "ln|Z|"
@@ -195,12 +196,14 @@ class MTPlan(soundings.SoundingPlan):
             precision=_PRECISION,
         )
 
+    def evaluation_of_free_layers(self) -> partial[tuple[Floats, Floats]]:
+        """Return the same data for ln resistivity and ln thickness."""
+        return partial(_evaluate_free_layers, self._frequency)
+
     def products(self, solution: SoundingSolution, route: Route) -> Products:
         """Return the model, the sounding curves as fitted, how deep the model can be trusted, and the flags."""
         by_part = (len(self._data), 2, -1)
-        # What a larger weight than GCV's leaves unfitted is no fault of the data.
-        closest = solution.predicted if solution.gcv_predicted is None else solution.gcv_predicted
-        residual = (self._data - closest).reshape(by_part)
+        residual = (self._data - solution.freely_predicted).reshape(by_part)
         stated = self._error_floor if self._floored_noise is None else self._floored_noise
         missed = fit_quality.missed_bands(residual, self._weights.reshape(by_part), stated)
         log_size, _ = np.split(solution.predicted, 2, axis=1)
@@ -215,7 +218,7 @@ class MTPlan(soundings.SoundingPlan):
         fair_depth = np.where(is_limited, (skin_depths * is_fair).max(axis=1) / np.sqrt(2), np.nan)
         fair_period = np.where(is_limited, (is_fair / self._frequency).max(axis=1), np.nan)
 
-        products = self._products(solution, "resistivity", reach, fair_depth)
+        products = self._products(solution, reach, fair_depth)
         dims = ("station", "frequency")
         products.variables |= self._curves(solution) | {
             "not_1d": variable(dims, shape.not_layered, "1", "the phase tensor is elliptical or skewed"),
@@ -232,7 +235,7 @@ class MTPlan(soundings.SoundingPlan):
         self._flag_stations(products, solution)
         remarks = self._shifts.report()
         if solution.smooth_errors is not None:
-            remarks += fit_quality.report_smooth_errors(self._name_usable, solution.smooth_errors, ratios)
+            remarks += fit_quality.report_smooth_errors(self.name_usable, solution.smooth_errors, ratios)
         remarks += self._report_floor(solution, self.options.error_floor or 0.0)
         remarks += dimensionality.report(
             self.survey, products.variables["period_1d"].values, products.variables["depth_1d"].values
@@ -303,6 +306,10 @@ def _within(frequency: Floats, periods: tuple[float, float] | None) -> Mask:
 
 def _evaluate(frequency: Floats, thickness: Floats, models: Floats, which: Integers) -> tuple[Floats, Floats]:
     return magnetotelluric(frequency[which], models, thickness)
+
+
+def _evaluate_free_layers(frequency: Floats, models: Floats, which: Integers) -> tuple[Floats, Floats]:
+    return magnetotelluric_of_free_layers(frequency[which], models)
 
 
 def _interfaces(skin_depths: Floats, options: Options) -> Floats:
