@@ -84,7 +84,11 @@ def report(result: Path, output: Path | None) -> None:
 @click.command(cls=CommandNamingKinds)
 @click.argument("file", type=FILE)
 @click.option("-o", "--output", type=FILE, required=True, metavar="OUT", help="Its extension gives the format.")
-@click.option("--what", metavar="NAME", help="model or data; for UBC-GIF, also resolution, posterior_std and so on.")
+@click.option(
+    "--what",
+    metavar="NAME",
+    help="model or data; for UBC-GIF, also resolution, posterior_std and so on; for a few-layer model, also cells.",
+)
 def export(file: Path, output: Path, what: str | None) -> None:
     """Write a model or the data for other programs.
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from geoinv import kinds
 from geoinv.arrays import Floats
-from geoinv.data import medical, netcdf
+from geoinv.data import few_layers, medical, netcdf
 from geoinv.data.grids import column_grid, model_grid, station_points, station_positions, surface_points
 from geoinv.data.ground import ground_elevation
 from geoinv.data.layers import is_layered, layer_edges
@@ -19,7 +19,7 @@ from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result, model_of
 from geoinv.data.schema import schema_of
 from geoinv.data.survey import Survey
-from geoinv.data.tables import cell_variables, data_table, model_table
+from geoinv.data.tables import cell_variables, data_table, few_layer_table, model_table
 from geoinv.files import PathLike, replacing
 from geoinv.messages import InputError, check_choice, warn
 
@@ -40,7 +40,8 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
 
     `what` is 'model' or 'data'. By default it is all that the format can hold, and for CSV the model of a result or
     the data of a survey. For a format that holds one property, it may name a part of the appraisal, such as
-    'resolution'. A format with no place for the coordinate system gets a .prj file beside it.
+    'resolution'. The CSV of a few-layer model lists each station's own layers, unless 'cells' asks for those on the
+    common depths. A format with no place for the coordinate system gets a .prj file beside it.
     """
     path = Path(path)
     suffix = ".nii" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
@@ -56,6 +57,8 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
         raise InputError(f"{path}: a {suffix} file cannot hold the {what}. Use one of: {', '.join(formats)}.")
     if what == "data":
         data_writers[suffix](stored, path)
+    elif (what, suffix) == ("model", ".csv") and isinstance(stored, Result) and stored.layers:
+        _write_csv(few_layer_table(stored), path)
     else:
         model_writers[suffix](_chosen(stored, what, path), stored, path)
 
@@ -83,9 +86,10 @@ def _chosen(stored: Stored, what: str, path: Path) -> xr.DataArray:
     if (model := model_of(stored)) is None:
         formats = ", ".join(_data_writers(stored.kind))
         raise InputError(f"{path}: this survey holds no model. Invert it first, or export its data as {formats}.")
-    check_choice("export", what, ["model", "data", *cell_variables(stored, model)])
+    cells = ["cells"] if few_layers.has_few_layers(stored.dataset) else []
+    check_choice("export", what, ["model", "data", *cells, *cell_variables(stored, model)])
     if (
-        what in ("model", model.name) or path.suffix.lower() not in kinds.ubc_model_suffixes()
+        what in ("model", "cells", model.name) or path.suffix.lower() not in kinds.ubc_model_suffixes()
     ):  # the other formats hold it all
         return model
     return (
@@ -116,6 +120,7 @@ def _write_netcdf(model: xr.DataArray, stored: Stored, path: Path) -> None:
     import pyproj
 
     names = [name for name in [*cell_variables(stored, model), "doi", "depth_1d", "ground"][1:] if name in stored]
+    names += few_layers.variable_names(stored.dataset)
     dataset = xr.Dataset(
         {model.name: model, **{name: stored[name] for name in names}}, attrs={"Conventions": "CF-1.10"}
     )

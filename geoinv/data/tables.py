@@ -5,7 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from geoinv import kinds
+from geoinv.data import few_layers
 from geoinv.data.grids import surface_points
+from geoinv.data.ground import ground_elevation
 from geoinv.data.layers import is_layered
 from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result, survey_of
@@ -37,6 +39,29 @@ def model_table(model: xr.DataArray, stored: Survey | Result) -> pd.DataFrame:
         station=survey_of(stored).station_names[rows]
     )
     return table.assign(**{name: stored[name].values[rows] for name in ("doi", *_POSITIONS) if name in stored})
+
+
+def few_layer_table(result: Result) -> pd.DataFrame:
+    """One row for each of a station's few layers, with the intervals. The half-space has no `thickness` or `base`."""
+    dataset, name = result.dataset, str(result.model.name)
+    estimates = few_layers.estimates(dataset)
+    station, layer = np.nonzero(np.isfinite(estimates[name].best))
+    tops = np.insert(estimates["depth"].best, 0, 0.0, axis=1)[station, layer]
+    columns = {"station": result.survey.station_names[station], "layer": layer + 1, "top": tops}
+
+    def of_rows(values: np.ndarray) -> np.ndarray:
+        return np.column_stack([values, np.full(len(values), np.nan)])[station, layer]
+
+    for column, each in zip((name, "thickness", "base"), estimates.values(), strict=True):
+        columns[column] = of_rows(each.best)
+        if np.isfinite(each.low).any():
+            columns |= {f"{column}_low": of_rows(each.low), f"{column}_high": of_rows(each.high)}
+            columns[f"{column}_determined"] = of_rows(each.is_determined)
+    of_stations = ("status", "doi", "depth_1d", *_POSITIONS, "line")
+    columns |= {key: dataset[key].values[station] for key in of_stations if key in dataset}
+    if (ground := ground_elevation(result)) is not None:
+        columns |= {"top_elevation": ground[station] - tops, "base_elevation": ground[station] - columns["base"]}
+    return pd.DataFrame(columns)
 
 
 def data_table(stored: Survey | Result) -> pd.DataFrame:

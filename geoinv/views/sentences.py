@@ -25,10 +25,11 @@ def opening(result: Result) -> list[str]:
     """What was inverted, the noise, whether it converged, its own errors, and how deep to believe it."""
     survey, facts = result.survey, result.info()
     source = f", from {origin}," if (origin := survey.dataset.attrs.get("source")) else ""
+    parts = f"{len(result.layers)} layers" if result.layers else f"{facts['n_cells']:,} cells"
     title = kinds.of(result.kind).title
     sentences = [
         f"This {title} survey of {counted(survey.n_stations, survey.schema.station)}{source} was "
-        f"inverted for {str(result.model.name).replace('_', ' ')} in {facts['n_cells']:,} cells, by {facts['method']}.",
+        f"inverted for {str(result.model.name).replace('_', ' ')} in {parts}, by {facts['method']}.",
         _noise_sentences(result),
         f"The inversion converged: {result.reason}."
         if result.converged

@@ -162,7 +162,9 @@ class FDEMPlan(soundings.SoundingPlan):
     def evaluation_of_free_layers(self) -> partial[tuple[Floats, Floats]]:
         """Return the same readings for ln conductivity and ln thickness."""
         is_linear = self.options.response == "mcneill"
-        return self._evaluation(self._coils.mcneill_of_free_layers if is_linear else self._coils.full_of_free_layers())
+        return self._channels.evaluation(
+            self._coils.mcneill_of_free_layers if is_linear else self._coils.full_of_free_layers()
+        )
 
     def check(self, route: Route) -> None:
         """Refuse what McNeill's response cannot model; and where the method forces it, warn if it is far off."""

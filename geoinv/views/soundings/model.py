@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geoinv.arrays import Floats
+from geoinv.data.few_layers import has_few_layers
 from geoinv.data.ground import plan_positions
 from geoinv.data.result import Result
 from geoinv.messages import counted
 from geoinv.views import style
 from geoinv.views.conventions import conventions_of
-from geoinv.views.soundings import depths, elevation, labels, layout, profiles, slices
+from geoinv.views.soundings import depths, elevation, interfaces, labels, layout, profiles, slices
 from geoinv.views.soundings.layout import Line
 from geoinv.views.soundings.sections import Section, draw_section
 
@@ -93,6 +94,8 @@ def _draw_lines(
     for section in (Section(line, each) for line in shown for each in grounds):
         axes = figure.add_subplot(places[len(panels)])
         image = draw_section(axes, result, model, section, colours)
+        if has_few_layers(result.dataset):
+            interfaces.draw_on_section(axes, result, section)
         axes.set_xlim(span)
         if len(shown) > 1 or not panels:
             labels.name_stations(axes, result, section.line)
@@ -160,6 +163,16 @@ MODEL_PICTURES = (
         "What lies below the depth of investigation is faded, dotted or left out: there the data hardly constrain "
         "the model. So is what lies below any limit of a 1-D model. A gap in a line is left blank.",
         draw_model,
+        lambda result: not has_few_layers(result.dataset),
+    ),
+    style.Picture(
+        "Model",
+        "Each station has a few uniform layers. On a section, black lines are the interfaces, dotted where the data "
+        "do not determine their depth, and hatched bands are their 95 % intervals. On a profile, bars are the "
+        "intervals of the depths and the values. Any intervals hold only if the ground has this many layers. What "
+        "lies below the depth of investigation, or below any limit of a 1-D model, is faded, dotted or left out.",
+        draw_model,
+        lambda result: has_few_layers(result.dataset),
     ),
     style.Picture("Model in plan", "Each map has its own colour scale.", _draw_maps, _lacks_maps),
     style.Picture("Model by depth", "Each station's own layers.", profiles.draw_profiles, _lacks_profiles),

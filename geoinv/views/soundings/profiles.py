@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
+from geoinv.data.few_layers import has_few_layers
 from geoinv.data.layers import layer_edges
 from geoinv.data.result import Result
 from geoinv.data.truth import trusted_depth
 from geoinv.views import style
-from geoinv.views.soundings import depths, labels
+from geoinv.views.soundings import depths, interfaces, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +30,7 @@ def draw_profiles(figure: "Figure", result: Result) -> None:
     axes = figure.add_subplot(xscale="log")
     model = style.for_display(result.model)
     edges = depths.drawn_edges(result)
+    colours = []
     for station, reach in enumerate(trusted_depth(result)):
         values, below = staircase(model[station], edges)
         is_trusted = np.repeat(edges[:-1] < reach, 2)
@@ -36,12 +38,18 @@ def draw_profiles(figure: "Figure", result: Result) -> None:
         (curve,) = axes.plot(values[is_trusted], np.minimum(below, reach)[is_trusted], label=title)
         axes.plot(values, below, ":", color=curve.get_color())
         _mark_limit_of_1d(axes, result, station, curve.get_color())
+        colours.append(curve.get_color())
     if "posterior_std" in result and len(model) == 1:
         low, high = (staircase(style.for_display(end)[0], edges)[0] for end in result.interval())
         axes.set_xlim(float(model.min()) / _ROOM_FOR_THE_INTERVAL, float(model.max()) * _ROOM_FOR_THE_INTERVAL)
         axes.fill_betweenx(below, low, high, alpha=0.15, linewidth=0, label="95 % interval, linearized")
     for column in () if (truth := result.survey.true_model) is None else style.for_display(truth):
         axes.plot(*staircase(column), color="0.5", linewidth=1)
+    if has_few_layers(result.dataset):
+        axes.set_xlim(float(model.min()) / _ROOM_FOR_THE_INTERVAL, float(model.max()) * _ROOM_FOR_THE_INTERVAL)
+        depths.depth_axis(axes, result)
+        for station, colour in enumerate(colours):
+            interfaces.draw_on_profile(axes, result, station, colour)
     title = "Dotted below the depth of investigation"
     if np.isfinite(depths.limit_of_1d(result)).any():
         title += " or the 1-D limit"
