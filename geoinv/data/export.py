@@ -19,7 +19,7 @@ from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result, model_of
 from geoinv.data.schema import schema_of
 from geoinv.data.survey import Survey
-from geoinv.data.tables import cell_variables, data_table, few_layer_table, model_table
+from geoinv.data.tables import STATION_FLAGS, cell_variables, data_table, few_layer_table, model_table
 from geoinv.files import PathLike, replacing
 from geoinv.messages import InputError, check_choice, warn
 
@@ -119,7 +119,7 @@ def _write_netcdf(model: xr.DataArray, stored: Stored, path: Path) -> None:
     """The cells alone, with a CF grid mapping, and the place of each where its axes are not the survey's."""
     import pyproj
 
-    names = [name for name in [*cell_variables(stored, model), "doi", "depth_1d", "ground"][1:] if name in stored]
+    names = [name for name in [*cell_variables(stored, model), "doi", *STATION_FLAGS, "ground"][1:] if name in stored]
     names += few_layers.variable_names(stored.dataset)
     dataset = xr.Dataset(
         {model.name: model, **{name: stored[name] for name in names}}, attrs={"Conventions": "CF-1.10"}
@@ -153,13 +153,13 @@ def _write_model_csv(model: xr.DataArray, stored: Stored, path: Path) -> None:
 
 
 def _more_about_layers(model: xr.DataArray, stored: Stored) -> dict[str, np.ndarray]:
-    """Return the elevations of each layer that has a value, and its station's 1-D limit and line, where known."""
+    """Return the elevations of each layer that has a value, and its station's flags and line, where known."""
     station, layer = np.nonzero(model.notnull().values)
     columns = {}
     if (ground := ground_elevation(stored)) is not None:
         columns["elevation"] = ground[station] - model["depth"].values[layer]
         columns["top_elevation"] = ground[station] - model["top"].values[layer]
-    return columns | {name: stored[name].values[station] for name in ("depth_1d", "line") if name in stored}
+    return columns | {name: stored[name].values[station] for name in (*STATION_FLAGS, "line") if name in stored}
 
 
 def _as_spreadsheet_text(text: str) -> str:

@@ -1,6 +1,7 @@
 """The result: a model, with the survey and the settings that gave it."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -216,6 +217,17 @@ class Result(Stored):
         value = self.dataset.attrs.get(name)
         return _plain(value) if hasattr(value, "tolist") else value
 
+    def _facts_of_soundings(self) -> dict[str, Any]:
+        """How many stations have each status, the median limit of 1-D in m, and the error model, if any."""
+        facts: dict[str, Any] = {}
+        if "status" in self:
+            facts["statuses"] = dict(Counter(self["status"].values.tolist()))
+        if "depth_1d" in self:
+            facts["depth_1d"] = float(self["depth_1d"].median()) if self["depth_1d"].count() else None
+        if "error_model" in self.dataset.attrs:
+            facts["error_model"] = self._fact("error_model")
+        return facts
+
     def info(self) -> dict[str, Any]:
         """What `geoinv invert --json` prints."""
         names = ("method", "rule", "beta", "noise", "noise_unit", "noise_scale", "iterations", "seconds")
@@ -230,6 +242,7 @@ class Result(Stored):
             "bodies": self.bodies,
             "layers": self.layers,
             "doi": self.doi,
+            **self._facts_of_soundings(),
             "converged": self.converged,
             "n_cells": int(self.model.count()),
             "warnings": self.warnings,

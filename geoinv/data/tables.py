@@ -13,6 +13,9 @@ from geoinv.data.mesh import AXES, Frame, Mesh
 from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 
+STATION_FLAGS = ("status", "depth_1d", "static_shift")
+"""What an export of layers says of each station's soundness."""
+
 _POSITIONS = ("easting", "northing", "upward")
 
 
@@ -57,7 +60,7 @@ def few_layer_table(result: Result) -> pd.DataFrame:
         if np.isfinite(each.low).any():
             columns |= {f"{column}_low": of_rows(each.low), f"{column}_high": of_rows(each.high)}
             columns[f"{column}_determined"] = of_rows(each.is_determined)
-    of_stations = ("status", "doi", "depth_1d", *_POSITIONS, "line")
+    of_stations = ("doi", *STATION_FLAGS, *_POSITIONS, "line")
     columns |= {key: dataset[key].values[station] for key in of_stations if key in dataset}
     if (ground := ground_elevation(result)) is not None:
         columns |= {"top_elevation": ground[station] - tops, "base_elevation": ground[station] - columns["base"]}

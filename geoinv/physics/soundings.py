@@ -270,7 +270,8 @@ class SoundingPlan(Plan):
         if isinstance(self.options.reference, xr.DataArray):
             values = _on_layers(self.options.reference, usable.size, self._interfaces)
             variables["reference"] = like(model, values, "reference model")
-        return Products(model, variables, {})
+        n_raised = None if solution.is_raised is None else int(solution.is_raised.sum())
+        return Products(model, variables, {"n_weights_raised": n_raised})
 
     def name_usable(self, chosen: Mask) -> str:
         """As `name_stations`, for a choice among the usable stations."""

@@ -101,6 +101,8 @@ class SoundingSolution(Solution):
     """None if the data are no curves, or were not looked at."""
     is_floored: Mask | None = None
     """Where the problem's `least_misfit` decided the weight; None if it was not applied."""
+    is_raised: Mask | None = None
+    """Where that, or smooth errors, gave a larger weight than GCV's."""
     fit_levels: Floats | None = None
     """The RMS misfit that each sounding should be left with, if that may be more than its noise."""
     gcv_predicted: Floats | None = None

@@ -114,7 +114,7 @@ def _noise_sentence(result: Result) -> str:
     if (scale := result.noise_scale) is not None:
         sentence += f"; {rounded(scale, 2)} times {conventions_of(result.kind).stated_errors}"
         if scale > 2 and not is_set_by_floor(result):
-            sentence += " (it includes whatever a smooth model cannot explain)"
+            sentence += " (it includes whatever the model cannot explain)"
     if conventions_of(result.kind).may_share_errors and not is_set_by_floor(result):
         sentence += f". {UNSHARED}"
     return sentence
@@ -124,6 +124,8 @@ def _method_sentence(result: Result, facts: dict[str, Any]) -> str:
     method = facts["method"]
     if result.beta is not None:
         method += f", {_weight_in_words(result)} {_how_chosen(facts['rule'])}"
+        if result.dataset.attrs.get("n_weights_raised"):
+            method += f" and raised at {counted(int(result.dataset.attrs['n_weights_raised']), 'station')}"
     elif facts["rule"] not in (None, "fixed"):
         method += f", stopped by the {facts['rule']} rule after {counted(facts['iterations'], 'step')}"
     outcome = "converged" if result.converged else f"NOT converged: {result.reason}"

@@ -28,6 +28,7 @@ def _table(stored: Survey | Result) -> pd.DataFrame:
     """Tabulate the readings in mS/m and parts per thousand, with a row for each station and columns for each coil."""
     table = {name: stored[name].values for name in (*AXES.values(), "station_height", "name", "line") if name in stored}
     suffixes = {"apparent_conductivity": "", "in_phase": "_inph", "std": "_err", "predicted": "_predicted"}
+    suffixes["predicted_in_phase"] = "_inph_predicted"
     for variable, suffix in suffixes.items():
         if variable in stored:
             names = (name + suffix for name in coil_names(stored))

@@ -46,6 +46,7 @@ def _table(stored: Survey | Result) -> pd.DataFrame:
         table["rotation"] = stored["rotation"].values[measured]
     if isinstance(stored, Result):
         table["outlier"] = np.logical_or(*stored["outlier"].values[measured].T)
+        table |= {name: stored[name].values[measured] for name in ("not_fitted", "masked") if name in stored}
     places = {name: stored[name].values[station] for name in (*AXES.values(), "line") if name in stored}
     return pd.DataFrame(table | places)
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
-from geoinv.arrays import Mask
+from geoinv.arrays import Floats, Mask
 from geoinv.data.result import Products
 from geoinv.data.survey import Survey
 from geoinv.forms import Form
@@ -223,9 +223,8 @@ class FDEMPlan(soundings.SoundingPlan):
         errors = self._corrections.coil_errors
         predicted = spread(errors.added_to(solution.predicted) / MILLI, self._usable)
         residual = self.survey.observed.values - predicted[:, :n_coils]
-        outliers = spread(
-            solution.outliers.reshape(len(solution.outliers), -1, n_coils).any(axis=1), self._usable, False
-        )
+        by_part = solution.outliers.reshape(len(solution.outliers), -1, n_coils)
+        outliers = spread(by_part.sum(axis=1) > 0, self._usable, False)
         gains, offsets = errors.gains, errors.offsets / MILLI
         variables = {
             "predicted": variable(dims, predicted[:, :n_coils], "S/m", "apparent conductivity of the model"),

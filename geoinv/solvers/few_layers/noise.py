@@ -48,7 +48,7 @@ class Residuals:
         if smooth.smooth_errors is not None:
             least_level = np.maximum(least_level, np.sqrt(smooth.smooth_errors.variance))
         residual = (problem.data - smooth.predicted) * problem.weights
-        noise_dof = _totals(problem, np.count_nonzero(problem.weights, axis=1) - effective_dof)
+        noise_dof = problem.totals(np.count_nonzero(problem.weights, axis=1) - effective_dof)
         return cls(problem, residual, effective_dof, smooth.noises, np.maximum(noise_dof, 1), least_level)
 
     def of_another(self, predicted: Floats, effective_dof: Floats) -> Self:
@@ -56,10 +56,10 @@ class Residuals:
         problem = self.problem
         other = replace(self, residual=(problem.data - predicted) * problem.weights, effective_dof=effective_dof)
         kept = (problem.weights > 0) & ~other.outliers
-        n_kept = _totals(problem, kept.sum(axis=1))
-        noise_dof = n_kept - _totals(problem, effective_dof)
+        n_kept = problem.totals(kept.sum(axis=1))
+        noise_dof = n_kept - problem.totals(effective_dof)
         can_tell = noise_dof > np.maximum(_LEAST_RESIDUAL_SHARE * n_kept, 1)
-        variance = _totals(problem, (kept * other.residual**2).sum(axis=1)) / np.maximum(noise_dof, 1)
+        variance = problem.totals((kept * other.residual**2).sum(axis=1)) / np.maximum(noise_dof, 1)
         noise = np.where(can_tell, np.maximum(np.sqrt(variance), robust.LEAST_NOISE), self.noise)
         return replace(other, noise=noise, noise_dof=np.where(can_tell, noise_dof, self.noise_dof))
 
@@ -91,7 +91,7 @@ class Residuals:
 
     def is_clearly_worse_than(self, richer: Self) -> Mask:
         """Tell for each sounding whether a model with more freedom fits it better, both surely and materially."""
-        excess, extra_dof = (_totals(self.problem, each) for each in self._excess_over(richer))
+        excess, extra_dof = (self.problem.totals(each) for each in self._excess_over(richer))
         n_tests = 1 if self.problem.pooled else excess.size
         is_material = excess > _MATERIAL * np.maximum(self.noise_dof, richer.noise_dof)
         return is_material & _is_significant(excess, extra_dof, _FALSE_ALARMS / n_tests)
@@ -125,11 +125,6 @@ def with_shared_smooth_errors(smooth: SoundingSolution) -> SoundingSolution:
         signs.is_correlated, signs.variance, np.maximum(signs.variance, usual_inflation * smooth.noises**2)
     )
     return replace(smooth, smooth_errors=signs._replace(variance=variance))
-
-
-def _totals(problem: SoundingProblem, values: Floats) -> Floats:
-    """Return each sounding's value; or, if the soundings are pooled, their total in the place of each."""
-    return np.full(values.size, float(values.sum())) if problem.pooled else values
 
 
 def _is_significant(excess: Floats, extra_dof: Floats, chance: float) -> Mask:

@@ -79,6 +79,10 @@ class SoundingProblem(RegularizedProblem):
         """The noise of a typical datum that the survey states, for each sounding."""
         return self.stated_noise
 
+    def totals(self, values: Floats | Integers) -> Floats:
+        """Each sounding's value; or, if the soundings are pooled, their total in the place of each."""
+        return np.full(values.size, values.sum(), dtype=float) if self.pooled else values.astype(float)
+
     def of(self, which: Integers) -> Self:
         """The problem of some of the soundings, which must have no lateral constraints."""
         evaluate = self.evaluate  # so that a worker is not sent the arrays of all the others

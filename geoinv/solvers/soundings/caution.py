@@ -70,8 +70,8 @@ def raise_weights(best: Fit, best_beta: Floats, variance: Floats) -> None:
     best_score = np.full(beta.size, np.inf)
     for _ in range(MOST_STAGES):
         fit.settle(which, beta[which], LOOSE)
-        misfit = fit.pooled(_robust_misfit(fit, which))
-        effective_dof = fit.pooled(fit.effective_dof[which])
+        misfit = fit.problem.totals(_robust_misfit(fit, which))
+        effective_dof = fit.problem.totals(fit.effective_dof[which])
         score = misfit + 2 * variance[which] * effective_dof
 
         is_better = score < best_score[which]

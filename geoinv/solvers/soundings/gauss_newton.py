@@ -100,10 +100,6 @@ class Fit:
         noise = robust.noise_of_soundings(self.residual(which), present, self.effective_dof[which], self.problem.pooled)
         return np.maximum(noise, self.problem.precision)
 
-    def pooled(self, values: Floats | Integers) -> Floats:
-        """Each sounding's value; or, if the soundings share one weight, their total in the place of each."""
-        return np.full(values.size, values.sum(), dtype=float) if self.problem.pooled else values.astype(float)
-
     def reweight(self, which: Integers, least_noise: Floats | float = 0.0) -> None:
         """Weigh down the data that the current models miss by far more than the noise, or than `least_noise`."""
         noise = np.maximum(self.robust_noise(which), least_noise)

@@ -165,7 +165,7 @@ def _under_the_rule(
         found = _search_discrepancy(found, floors, np.flatnonzero(is_floored), progress)
     held_levels = np.where(is_raised | is_floored, _rms_misfit(found.fit), 0)
     solution = _solution(found, noises, np.maximum(levels, held_levels), goal, held_levels)
-    return dataclasses.replace(solution, smooth_errors=signs, is_floored=is_floored)
+    return dataclasses.replace(solution, smooth_errors=signs, is_floored=is_floored, is_raised=is_raised | is_floored)
 
 
 def _solution(
@@ -213,13 +213,13 @@ def _without_outliers(fit: Fit, which: Integers, least_noise: Floats | float = 0
     residual = fit.residual(which)
     noise = np.maximum(fit.robust_noise(which), least_noise)
     kept = (fit.problem.weights[which] > 0) & ~robust.outliers(residual, noise)
-    return fit.pooled((kept * residual**2).sum(axis=1)), fit.pooled(kept.sum(axis=1))
+    return fit.problem.totals((kept * residual**2).sum(axis=1)), fit.problem.totals(kept.sum(axis=1))
 
 
 def _noise_estimate(fit: Fit) -> Floats:
     """sqrt(misfit / (N - tr H)) for each sounding, without its outliers."""
     misfit, n_data = _without_outliers(fit, np.arange(len(fit.model)))
-    residual_dof = np.maximum(n_data - fit.pooled(fit.effective_dof), 1)
+    residual_dof = np.maximum(n_data - fit.problem.totals(fit.effective_dof), 1)
     return np.maximum(np.sqrt(misfit / residual_dof), robust.LEAST_NOISE)
 
 
@@ -255,10 +255,10 @@ def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats
             fit.reweight(which)
         fit.settle(which, schedule.beta[which], LOOSE)
 
-        misfit = fit.pooled(robust.capped_misfit(fit.residual(which), fit.robust_noise(which)))
-        effective_dof = fit.pooled(fit.effective_dof[which])
-        n_data = fit.pooled(np.count_nonzero(fit.problem.weights[which], axis=1))
-        model_norm = fit.pooled(fit.model_norm(fit.model[which], which))
+        misfit = fit.problem.totals(robust.capped_misfit(fit.residual(which), fit.robust_noise(which)))
+        effective_dof = fit.problem.totals(fit.effective_dof[which])
+        n_data = fit.problem.totals(np.count_nonzero(fit.problem.weights[which], axis=1))
+        model_norm = fit.problem.totals(fit.model_norm(fit.model[which], which))
         best.adopt(fit, schedule.record(guarded_gcv(misfit, effective_dof, n_data), effective_dof, misfit, model_norm))
         if checkpoint.is_kept:
             checkpoint.offer(**schedule.state(), **fit.state("fit_"), **best.state("best_fit_"))
