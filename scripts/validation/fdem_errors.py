@@ -58,9 +58,9 @@ def inverted(clean, readings, **settings):
 
 
 def one_wrong_coil(rng, n_surveys):
-    print("| Meter | Within 1.3 times the clean error | Without --effects | Named | Misnamed | False alarms |")
+    print("| Meter | Error within 1.3 times | With no effects | Named | Misnamed | Worse, unwarned | False alarms |")
     for meter in METERS:
-        tally = np.zeros(5, dtype=int)
+        tally = np.zeros(6, dtype=int)
         for number in range(n_surveys):
             clean, truth = clean_survey(rng, meter, rng.integers(20, 101))
             readings, _ = with_noise(rng, clean, "proportional")
@@ -71,7 +71,13 @@ def one_wrong_coil(rng, n_surveys):
             limit = 1.3 * model_error(sound, truth)
             blamed = np.flatnonzero((mended["coil_offset"] != 0) | (mended["coil_gain"] != 1)).tolist()
             is_good = [model_error(each, truth) <= limit for each in (mended, inverted(clean, wrong, effects="none"))]
-            tally += [*is_good, blamed == [coil], blamed not in ([], [coil]), bool(sound.warnings)]
+            tally += [
+                *is_good,
+                blamed == [coil],
+                blamed not in ([], [coil]),
+                not (is_good[0] or mended.warnings),
+                bool(sound.warnings),
+            ]
         print(f"| {meter} | {tally[0]} of {n_surveys} | {' | '.join(map(str, tally[1:]))} |")
 
 

@@ -27,15 +27,16 @@ _WORTH_A_SEARCH = 1.5  # standard deviations; if no channel is further than this
 _UNEXPLAINED = 3.0  # standard deviations, likewise; if one is further, no earth gives the mean readings
 _ERROR_OF_ONE = 0.3  # of its reading: the usual error of a channel that alone is wrong
 _ERRORS_OF_SEVERAL = (0.05, 0.2)  # those of a meter that has drifted, and of one that was never calibrated
-_ERRORS_OF_A_GROUP = (0.1, 1.0)  # the zero of an in-phase channel may be anywhere
+_ERROR_OF_A_GROUP = 0.7  # the zero of an in-phase channel may be anywhere
 # What each kind of suspect adds to its deviance, which is minus twice the logarithm of its odds before the data.
-_AGAINST_ONE = 4.0
+_AGAINST_ONE = 3.0
 _AGAINST_SEVERAL = 6.0
 _AGAINST_TWO = 12.0
 _FEWEST_FOR_PAIRS = 6  # channels; four sound ones are needed to judge two others by
-_MOST_TO_PAIR = 8  # of the channels that are likeliest to be wrong alone
+_MOST_TO_PAIR = 5  # of the channels that are likeliest to be wrong alone
 _RIVAL = 3.0  # in the deviance; an explanation within this of the best cannot be ruled out
 _MOSTLY_SHARED = 1.5  # GCV's noise over that which differs from station to station
+_MATERIAL = 0.08  # of a reading; an offset that could be so large is worth a warning
 _HARMLESS = 0.03  # of a reading; smaller offsets change a model no more than its noise does
 
 
@@ -75,33 +76,51 @@ def screened(
             fit = sample_fit.fitted(replace(problem, weights=weights[name]), fit.model, found.beta)
             name, found = error_models.most_likely(fit, weights)
         fit.problem = replace(fit.problem, weights=weights[name] * (fit.problem.weights > 0))
+        (sound,) = channel_errors.verdicts(fit, found.noise, [np.zeros(problem.data.shape[1])])
+        needs_mean_model = _needs_mean_model(fit, found)
         if groups is None:
-            (sound,) = channel_errors.verdicts(fit, found.noise, [np.zeros(problem.data.shape[1])])
             return Screened(
-                name, mean_model=_worth_sharing(fit, found, sound) if sound.worst_miss < _UNEXPLAINED else None
+                name, mean_model=sound.model if needs_mean_model and sound.worst_miss < _UNEXPLAINED else None
             )
-        best, *rivals = _explanations(fit, found, groups, is_imposed)
-        if not best.suspects.any():
-            return Screened(name, mean_model=_worth_sharing(fit, found, best))
+        if not (is_imposed or needs_mean_model or sound.worst_miss > _WORTH_A_SEARCH):
+            return Screened(name)
+
+        best, *rivals = _explanations(fit, found, groups, None if is_imposed else sound)
         means = channel_errors.mean_sounding(fit)[1]
+        if not best.suspects.any():
+            if not needs_mean_model:
+                return Screened(name)
+            rivals = [each for each in rivals if each.suspects.sum() == 1 and not _is_harmless(each, means, _MATERIAL)]
+            return Screened(name, rivals=rivals, mean_model=best.model)
         errors, fit = _as_offsets_or_gain(fit, found, best, means)
         name, found = error_models.most_likely(fit, weights)
 
-    sizes = np.maximum(np.abs(means), np.median(np.abs(means)))
-    is_harmless = bool((np.abs(best.offsets) < _HARMLESS * sizes).all())
+    is_harmless = _is_harmless(best, means, _HARMLESS)
     is_solved = is_harmless or bool(((problem.weights > 0) & ~best.suspects).any())
     is_impossible = bool((means * (means - best.offsets) < 0).any())
-    mean_model = _worth_sharing(fit, found, best) if is_solved else None
+    is_sure = is_solved and not _other_coils(best, rivals)
+    mean_model = best.model if is_sure and _needs_mean_model(fit, found) else None
     return Screened(name, errors, best, rivals, is_harmless, is_solved, is_impossible, mean_model)
 
 
-def _worth_sharing(fit: Fit, found: Likelihood, verdict: Verdict) -> Floats | None:
-    """Return the mean model, if GCV would take the layering that the stations share for noise.
+def _needs_mean_model(fit: Fit, found: Likelihood) -> bool:
+    """Whether GCV would take the layering that the stations share for noise.
 
     Its guard lets no sounding have more parameters than 71 % of its data, which for three or four coils is too few
     for three layers. The mean model, as the reference, costs the whole survey only as many as one sounding.
     """
-    return verdict.model if sample_fit.level_left_by_gcv(fit) > _MOSTLY_SHARED * found.noise else None
+    return sample_fit.level_left_by_gcv(fit) > _MOSTLY_SHARED * found.noise
+
+
+def _is_harmless(verdict: Verdict, means: Floats, share: float) -> bool:
+    """Whether each offset is under this share of its channel's mean reading, or of the typical channel's."""
+    return bool((np.abs(verdict.offsets) < share * np.maximum(np.abs(means), np.median(np.abs(means)))).all())
+
+
+def _other_coils(best: Verdict, rivals: list[Verdict]) -> list[int]:
+    """The channels that the best explanation does not blame, and that alone would do nearly as well."""
+    alone = [int(each.suspects.argmax()) for each in rivals if each.suspects.sum() == 1]
+    return [channel for channel in alone if not best.suspects[channel]]
 
 
 def _differ_widely(first: Floats, second: Floats) -> bool:
@@ -110,26 +129,18 @@ def _differ_widely(first: Floats, second: Floats) -> bool:
     return bool(np.quantile(ratios, 0.95) > 3 * np.quantile(ratios, 0.05))
 
 
-def _explanations(fit: Fit, found: Likelihood, groups: list[Mask], is_imposed: bool) -> list[Verdict]:
-    """Return the best explanation of the mean sounding, and then its rivals."""
+def _explanations(fit: Fit, found: Likelihood, groups: list[Mask], sound: Verdict | None) -> list[Verdict]:
+    """Return the best explanation of the mean sounding, and then its rivals. The `sound` one blames no channel."""
     is_read = (fit.problem.weights > 0).any(axis=0)
 
     def judged(suspects: list[Floats], against: float) -> list[Verdict]:
         verdicts = channel_errors.verdicts(fit, found.noise, suspects)
         return [each._replace(deviance=each.deviance + against) for each in verdicts]
 
-    (sound,) = judged([np.zeros(is_read.size)], 0.0)
-    if sound.worst_miss < _WORTH_A_SEARCH and not is_imposed:
-        return [sound]
     singles = list(_ERROR_OF_ONE * np.eye(is_read.size)[is_read])
     several: list[Floats] = [np.where(is_read, size, 0.0) for size in _ERRORS_OF_SEVERAL]
-    several += [
-        np.where(group & is_read, size, 0.0)
-        for group in groups
-        if (group & is_read).any()
-        for size in _ERRORS_OF_A_GROUP
-    ]
-    verdicts = judged(singles, _AGAINST_ONE) + judged(several, _AGAINST_SEVERAL) + ([] if is_imposed else [sound])
+    several += [np.where(group & is_read, _ERROR_OF_A_GROUP, 0.0) for group in groups if (group & is_read).any()]
+    verdicts = judged(singles, _AGAINST_ONE) + judged(several, _AGAINST_SEVERAL) + ([sound] if sound else [])
     ranked = sorted(verdicts, key=lambda each: each.deviance)
     if ranked[0].suspects.any() and len(singles) >= _FEWEST_FOR_PAIRS:
         likeliest = np.argsort([each.deviance for each in verdicts[: len(singles)]])[:_MOST_TO_PAIR]
@@ -158,12 +169,18 @@ def _as_offsets_or_gain(fit: Fit, found: Likelihood, verdict: Verdict, means: Fl
 def report(findings: Screened, names: list[str], was_removed: bool) -> list[Remark]:
     """Say which channels are off. That is a warning, unless their errors are harmless."""
     errors, verdict = findings.coil_errors, findings.verdict
+    advice = "Calibrate against a known section with --calibrate, or leave a coil out with --drop-coils."
     if errors is None or verdict is None:
+        if findings.rivals:
+            offsets = (CoilErrors(np.ones(len(names)), each.offsets).in_words(names) for each in findings.rivals)
+            warn(
+                "These coils are too few to check each other. The layers that the stations share may be false if "
+                f"{', or if '.join(offsets)}, which would explain the readings nearly as well. {advice}"
+            )
         return []
     found = errors.in_words(names)
     if findings.is_harmless:
         return [Remark("Effect", f"slight offsets were removed: {found}")] if was_removed else []
-    advice = "Calibrate against a known section with --calibrate, or leave a coil out with --drop-coils."
     if not findings.is_solved:
         outcome = "They were removed, but any error that the coils share is still in the model."
         if not was_removed:
@@ -185,13 +202,8 @@ def report(findings: Screened, names: list[str], was_removed: bool) -> list[Rema
         doubt = f"{rounded(100 * abs(share), 1)} %"
     sentence = f"{found}, to judge by the other coils (give or take {doubt}). "
     sentence += "That was removed." if was_removed else "That was not removed, and can put a false layer in the model."
-    others = [
-        each for each in findings.rivals if each.suspects.sum() == 1 and not (each.suspects & verdict.suspects).any()
-    ]
-    if others:
-        sentence += (
-            f" An error in {listed(names[int(each.suspects.argmax())] for each in others)} would do nearly as well."
-        )
+    if others := _other_coils(verdict, findings.rivals):
+        sentence += f" An error in {listed(names[other] for other in others)} would do nearly as well."
     elif findings.rivals:
         sentence += " Unusual ground, or errors in other coils too, would explain the readings nearly as well."
     if any("in-phase" in names[channel] for channel in np.flatnonzero(verdict.suspects)):

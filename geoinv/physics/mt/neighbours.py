@@ -5,6 +5,7 @@ to be unshifted, and the sum of the shifts' sizes is minimized. Otherwise there 
 squares is minimized, which makes them cancel on average, and the level stays in doubt. Shifts are in ln|Z|.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -93,21 +94,32 @@ def _graph(pairs: Pairs, n_stations: int) -> scipy.sparse.csr_array:
     return one_way + one_way.T
 
 
-def _solve(pairs: Pairs, variances: Floats) -> Floats:
-    """Minimize sum(((s_i - s_j - difference) / doubt)^2) + sum(s^2 / variance), for Gaussian priors on the shifts s."""
+def _solver(pairs: Pairs, n_stations: int) -> Callable[[Floats], Floats]:
+    """Return the function from the variances of Gaussian priors to the shifts s that minimize
+
+    sum(((s_i - s_j - difference) / doubt)^2) + sum(s^2 / variance).
+    """
     rows = np.repeat(np.arange(len(pairs.stations)), 2)
     entries = np.outer(1 / pairs.doubts, [1, -1]).ravel()
-    shape = (len(pairs.stations), variances.size)
-    operator = scipy.sparse.csr_array((entries, (rows, pairs.stations.ravel())), shape=shape)
-    normal = operator.T @ operator + scipy.sparse.diags_array(1 / variances)
-    return scipy.sparse.linalg.spsolve(normal.tocsc(), operator.T @ (pairs.differences / pairs.doubts))
+    operator = scipy.sparse.csr_array((entries, (rows, pairs.stations.ravel())), shape=(rows.size // 2, n_stations))
+    normal = (operator.T @ operator + scipy.sparse.eye_array(n_stations)).tocsc()  # so that the diagonal is stored
+    diagonal, right_side = normal.diagonal() - 1, operator.T @ (pairs.differences / pairs.doubts)
+
+    def solve(variances: Floats) -> Floats:
+        normal.setdiag(diagonal + 1 / variances)
+        return scipy.sparse.linalg.spsolve(normal, right_side)
+
+    return solve
 
 
 def _sparse_shifts(pairs: Pairs, scales: Floats, is_free: Mask) -> Floats:
-    """As `_solve`, for a Laplace prior whose mean size is each station's scale."""
+    """Return the shifts under a Laplace prior, whose mean size is each station's scale."""
+    solve = _solver(pairs, scales.size)
     shifts = scales
     for _ in range(_ROUNDS):
-        shifts = _solve(pairs, np.where(is_free, scales * np.hypot(shifts, _NEGLIGIBLE), _FIXED))
+        before, shifts = shifts, solve(np.where(is_free, scales * np.hypot(shifts, _NEGLIGIBLE), _FIXED))
+        if np.abs(shifts - before).max() < _NEGLIGIBLE / 2:
+            break
     return shifts
 
 
@@ -117,7 +129,7 @@ def _cancelling_shifts(pairs: Pairs, members: Mask, rough: Floats) -> tuple[Floa
     Neighbours that are shifted alike count as fewer stations in that mean.
     """
     variance = float(np.mean(rough[members] ** 2)) + _NEGLIGIBLE**2
-    shifts = _solve(pairs, np.where(members, variance, _FIXED))
+    shifts = _solver(pairs, members.size)(np.where(members, variance, _FIXED))
     first, second = pairs.stations[members[pairs.stations].all(axis=1)].T
     products = (shifts[first] * shifts[second]).sum() / max(first.size, 1)
     correlation = np.clip(products / max(np.mean(shifts[members] ** 2), _FIXED), 0, 1)

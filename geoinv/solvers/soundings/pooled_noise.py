@@ -13,9 +13,9 @@ from geoinv.solvers import robust
 from geoinv.solvers.soundings.gauss_newton import Fit
 
 # Our own choices, from the trials in scripts/validation/fdem_errors.py.
-_SMALLER_WEIGHT = 10  # this leaves 2 % of bias; a greater factor leaves too few degrees of freedom
-_FEWEST_DOF = 30  # with fewer, chance matters more than that bias
-_FEWEST_DOF_EACH = 0.5
+_SMALLER_WEIGHTS = (100, 10, 1)  # factors; the first that leaves enough degrees of freedom is taken
+_FEWEST_DOF = 30  # with fewer, chance matters more than the bias
+_FEWEST_DOF_EACH = 0.3
 
 
 class Estimate(NamedTuple):
@@ -38,11 +38,12 @@ def estimate(fit: Fit, beta: float) -> Estimate | None:
 
     # Each fit leaves this share of a component. A datum that is not kept has the eigenvalue 0, and does not count.
     left_by_first = beta / (eigenvalues + beta)
-    left_by_second = beta / (_SMALLER_WEIGHT * eigenvalues + beta)
-    shares = (left_by_first * left_by_second) ** 2
-    total = shares.sum() - np.count_nonzero(~is_kept)
-    if total < max(_FEWEST_DOF, _FEWEST_DOF_EACH * everyone.size):
-        return None
-    variance = ((left_by_second * components) ** 2).sum() / total
-    dof = total**2 / ((shares**2).sum() - np.count_nonzero(~is_kept))  # Satterthwaite's approximation
-    return Estimate(max(float(np.sqrt(variance)), robust.LEAST_NOISE), float(dof))
+    for factor in _SMALLER_WEIGHTS:
+        left_by_second = beta / (factor * eigenvalues + beta)
+        shares = (left_by_first * left_by_second) ** 2
+        total = shares.sum() - np.count_nonzero(~is_kept)
+        if total >= max(_FEWEST_DOF, _FEWEST_DOF_EACH * everyone.size):
+            variance = ((left_by_second * components) ** 2).sum() / total
+            dof = total**2 / ((shares**2).sum() - np.count_nonzero(~is_kept))  # Satterthwaite's approximation
+            return Estimate(max(float(np.sqrt(variance)), robust.LEAST_NOISE), float(dof))
+    return None
