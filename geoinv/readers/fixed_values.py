@@ -19,7 +19,7 @@ _ASSIGNMENT = re.compile(r"([a-z]+)[ _]?(\d+)\s*=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:
 def read_fixed_values(text: str) -> dict[tuple[str, int], float]:
     """Return each value in S/m, ohm m or m, under its quantity and the number of its layer, from 1 at the top."""
     fixed: dict[tuple[str, int], float] = {}
-    for assignment in text.split(","):
+    for assignment in [] if text.strip().lower() in ("", "none") else text.split(","):
         match = _ASSIGNMENT.fullmatch(assignment.strip())
         if match is None:
             raise InputError(

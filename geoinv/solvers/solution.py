@@ -135,7 +135,7 @@ class LayerChecks(NamedTuple):
     contradicts_fixed: Mask
     """Whether the same layers fit clearly better with nothing fixed."""
     free_quantities: Floats | None
-    """The `quantities` of that fit, or None if nothing is fixed."""
+    """The `quantities` of that fit, or None if no sounding contradicts what is fixed."""
 
 
 @dataclass(kw_only=True)

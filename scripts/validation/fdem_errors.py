@@ -58,7 +58,7 @@ def inverted(clean, readings, **settings):
 
 
 def one_wrong_coil(rng, n_surveys):
-    print("| Meter | Error within 1.3 times | With no effects | Named | Misnamed | Worse, unwarned | False alarms |")
+    print("| Meter | Error within 1.3 times | With no effects | Named | Misnamed | Worse, unwarned | Clean, warned |")
     for meter in METERS:
         tally = np.zeros(6, dtype=int)
         for number in range(n_surveys):

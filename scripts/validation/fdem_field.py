@@ -32,15 +32,9 @@ def boxford() -> None:
     folder = FIELD_DATA / "fdem/boxford-calib"
     survey, ert = geoinv.read(folder / "eca_raw.csv", "fdem", calibration="f-1m"), pd.read_csv(folder / "eri_ec.csv")
     depths, section = np.array([float(name[1:]) for name in ert]), ert.to_numpy() / 1e3
-    expected = geoinv.forward(survey, geoinv.layered_model("conductivity", (depths[1:] + depths[:-1]) / 2, section))
-    # Six numbers, one offset for each coil, are all that the calibration takes from the ERT.
-    offsets = (survey.observed - expected.observed).mean("station")
-    for name, data in (
-        ("as read", survey),
-        ("offsets removed", survey.with_data(apparent_conductivity=survey.observed - offsets)),
-    ):
+    for name, settings in (("as read", {}), ("calibrated", {"calibrate": folder / "eri_ec.csv"})):
         for lateral in (False, True):
-            found = sample_layers(geoinv.invert(data, lateral=lateral).model, depths)
+            found = sample_layers(geoinv.invert(survey, lateral=lateral, **settings).model, depths)
             factor = np.exp(np.sqrt(np.mean(np.log(found / section) ** 2)))
             correlation = np.corrcoef(np.log(found).ravel(), np.log(section).ravel())[0, 1]
             print(f"Boxford {name}, lateral={lateral}: RMS factor {factor:.2f}, r = {correlation:.2f} in the logarithm")

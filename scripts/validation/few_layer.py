@@ -78,6 +78,7 @@ FOUR = [100, 10, 1000, 30], [500, 2000, 2e4]
 THIN = [300, 3, 300], [2000, 100]
 CLAY = [0.02, 0.1, 0.01], [0.6, 1.5]
 WATER = {"fix": "conductivity1=48mS/m"}
+SHORT_COILS = {"orientation": ["hcp", "hcp", "vcp", "vcp"], "spacing": [0.5, 1, 0.5, 1], "frequency": 14500}
 TIED = {"lateral": True}
 
 TRIALS = {
@@ -107,6 +108,12 @@ TRIALS = {
         lambda rng: with_fault(*river(rng, 80, reach=8)),
         fdem_survey,
         {},
+        WATER | TIED,
+    ),
+    "FDEM, water fixed, four short coils, lateral": (
+        lambda rng: river(rng, 80, reach=8),
+        fdem_survey,
+        SHORT_COILS,
         WATER | TIED,
     ),
     "FDEM, water free, lateral": (lambda rng: river(rng, 80, reach=8), fdem_survey, {}, TIED),

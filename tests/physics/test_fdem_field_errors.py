@@ -186,7 +186,13 @@ def test_a_helicopter_survey_finds_a_deep_conductor():
 
 @pytest.mark.parametrize(
     ("gain", "offset", "fault"),
-    [(0, 0, "is stuck at 0"), (0, 50, "is stuck at 50"), (-1, 0, "wrong sign"), (10, 0, "many times")],
+    [
+        (0, 0, "is stuck at 0"),
+        (0, 50, "is stuck at 50"),
+        (-1, 0, "wrong sign"),
+        (10, 0, "many times"),
+        (1e-3, 0, "many times"),
+    ],
 )
 def test_a_broken_coil_is_left_out(sound, gain, offset, fault):
     result = geoinv.invert(with_errors(sound[0], [1, 1, gain, 1, 1, 1], [0, 0, offset, 0, 0, 0]))
@@ -199,14 +205,36 @@ def test_a_station_of_zeros_is_a_dropout(sound):
     assert list(result["status"].values).count("ok") == 29 and result["status"][7] == "too few data"
 
 
-def test_four_coils_find_three_layers_that_the_stations_share():
+def test_four_coils_over_three_layers_say_that_the_model_is_too_smooth():
     geometry = DUALEM | {"orientation": DUALEM["orientation"][:4], "spacing": DUALEM["spacing"][:4]}
     model = geoinv.layered_model("conductivity", [0.4, 1.4], np.geomspace(0.9, 1.1, 80)[:, None] * [0.01, 0.1, 0.01])
     survey = survey_over(model, geometry, share=0.02)
-    result = geoinv.invert(survey)
-    top, middle, base = np.median(sample_layers(result.model, np.array([0.1, 0.9, 3])), axis=0)
-    assert middle > 3 * max(top, base) and not result.warnings
-    assert result.noise == pytest.approx(20 * float(survey.observed.median()), rel=0.15)
+    assert "too smooth" in geoinv.invert(survey).warnings[0]
+    top, middle, base = np.median(
+        sample_layers(geoinv.invert(survey, lateral=True).model, np.array([0.1, 0.9, 3])), axis=0
+    )
+    assert middle > 3 * max(top, base)
+
+
+def test_a_coil_that_goes_negative_over_sea_water_is_sound():
+    geometry = {
+        "orientation": ["hcp"] * 3 + ["vcp"] * 3,
+        "spacing": [1.48, 2.82, 4.49] * 2,
+        "frequency": 1e4,
+        "height": 0.3,
+    }
+    result = geoinv.invert(
+        survey_over(geoinv.layered_model("conductivity", [], np.linspace(2.5, 4, 20)[:, None]), geometry)
+    )
+    assert result.survey.observed[:, 2].median() < 0 and "left_out" not in result and not result.warnings
+
+
+def test_the_zeros_of_a_coil_that_fails_part_of_the_way_are_left_out(sound):
+    gains = np.ones((30, 6))
+    gains[18:, 2] = 0
+    result = geoinv.invert(with_errors(sound[0], gains))
+    assert "reads exactly 0 at 12 stations" in result.warnings[0] and not result.effects
+    assert log_gap(result, sound[1]) < 0.2
 
 
 def test_the_noise_holds_what_bounds_leave_unfitted(sound):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from few_layer import CLAY, FOUR, THIN, THREE, fdem_survey, holds, layers, mt_survey, river
+from few_layer import CLAY, FOUR, SHORT_COILS, THIN, THREE, fdem_survey, holds, layers, mt_survey, river
 
 import geoinv
 from geoinv import InputError
@@ -210,3 +210,41 @@ def test_leith_water_depths(field):
     found = invert(survey, layers=2, fix=WATER, appraise=False)["interface_depth"].values[:, 0]
     measured = pd.read_csv(path)["depth"].to_numpy()[::5]
     assert np.corrcoef(found, measured)[0, 1] > 0.5 and np.sqrt(np.mean((found - measured) ** 2)) < 0.3
+
+
+def ramp(first, last, count=30):
+    """Water of 50 mS/m over a uniform bed, whose depth changes steadily."""
+    return np.tile([0.05, 0.01], (count, 1)), np.maximum(np.linspace(first, last, count), 1e-3)[:, None]
+
+
+def test_tied_intervals_allow_for_a_depth_and_a_value_that_short_coils_cannot_tell_apart(rng):
+    values, depths = ramp(0.5, 2)
+    for _ in range(4):
+        result = invert(
+            fdem_survey(values, depths, rng, **SHORT_COILS), layers=2, fix="conductivity1=0.05", lateral=True
+        )
+        assert holds(result, "interface_depth", depths).mean() > 0.85
+
+
+def test_peat_that_ends_does_not_contradict_its_true_conductivity(rng):
+    for _ in range(4):
+        assert not invert(fdem_survey(*ramp(1.5, -1.2), rng), layers=2, fix="conductivity1=0.05").warnings
+
+
+def test_a_tied_layer_is_not_trusted_past_where_it_ends(rng):
+    thickness = np.maximum(np.linspace(300, -180, 10), 1e-3)
+    depths = np.column_stack([np.full(10, 300), 300 + thickness])
+    result = invert(mt_survey(np.tile([100, 3, 300], (10, 1)), depths, rng), layers=3, lateral=True)
+    assert "Spare" in dict(result.remarks) and not result["layer_thickness_determined"][-3:, 1].any()
+
+
+def test_a_bound_that_holds_a_value_draws_a_warning(rng):
+    assert warns(
+        invert(fdem_survey(*ramp(0.5, 2), rng), layers=2, bounds=(0.001, 0.04), lateral=True), "hold conductivity1"
+    )
+
+
+def test_a_fixed_value_comes_back_as_given_and_can_be_freed(rng):
+    result = invert(mt_survey(*layers(rng, 1, *THREE), rng), layers=3, fix={"depth2": 700})
+    assert result.layers[1]["depth_interval"] == [700, 700]
+    assert geoinv.invert(result, fix="none").layers[1]["depth"] > 1000

@@ -151,6 +151,13 @@ def test_the_summary_labels_the_weighted_figure():
     assert "weighted RMS residual" in dict(summary(result))["Fit"] and f"{plain:.2g})" in dict(summary(result))["Fit"]
 
 
+def test_lateral_ties_do_not_make_a_deep_contact_oscillate():
+    earths = [tensor(layered_impedance([100, 10, deep], [500, 1000])) for deep in [1000] * 4 + [100] * 3]
+    result = geoinv.invert(survey_of(earths), lateral=True)
+    np.testing.assert_allclose(sample_layers(result.model, np.geomspace(8e3, 4e4, 9))[1], 1000, rtol=0.6)
+    assert not result.warnings
+
+
 # Static shifts and dead lines
 
 
@@ -213,7 +220,8 @@ def test_a_narrow_vote_leaves_the_level_in_doubt():
 
 def test_stations_far_apart_are_not_levelled_without_a_split():
     near = survey_of(dipping_line(), gains=[[1, 1]] * 3 + [[1.6, 1.6]] + [[1, 1]] * 3)
-    assert not geoinv.invert(Survey(near.dataset.assign(easting=140 * near["easting"]))).effects
+    result = geoinv.invert(Survey(near.dataset.assign(easting=140 * near["easting"])))
+    assert not result.effects and "could be static shift" in said(result)
 
 
 def test_a_twist_is_named_in_the_modes_that_it_shifts():

@@ -11,7 +11,7 @@ import numpy as np
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.coils import coil_names, coils_named
 from geoinv.data.survey import Survey
-from geoinv.messages import InputError, warn
+from geoinv.messages import InputError, counted, warn
 from geoinv.physics.fdem import broken_coils, error_models
 from geoinv.physics.fdem.calibration import MILLI
 from geoinv.physics.fdem.coils import Coils, Response
@@ -37,19 +37,25 @@ class Channels:
         # A logger that drops out writes zeros. No ground gives exactly that in every coil.
         is_dropout = (np.nan_to_num(quadrature) == 0).all(axis=1, keepdims=True) & (self.n_coils > 1)
         self.is_dropped: Mask = coils_named(drop_coils or "none", survey)
-        faults = broken_coils.faults(np.where(self.is_dropped | is_dropout, np.nan, quadrature), coils.frequency)
+        faults = broken_coils.faults(np.where(self.is_dropped | is_dropout, np.nan, quadrature), coils)
         for coil, fault in faults.items():
             self.is_dropped[coil] = drops_broken
             warn(
                 f"{names[coil]} {fault}, {'so it was left out' if drops_broken else 'and was kept'}. Check its column."
             )
 
+        is_false_zero = broken_coils.false_zeros(np.where(self.is_dropped | is_dropout, np.nan, quadrature))
+        for coil in np.flatnonzero(is_false_zero.any(axis=0)).tolist():
+            stations = counted(int(is_false_zero[:, coil].sum()), "station")
+            warn(f"{names[coil]} reads exactly 0 at {stations}. Those readings were left out.")
+        is_left_out = self.is_dropped | is_dropout | is_false_zero
+
         parts = [quadrature]
         if has_in_phase:
             if "in_phase" not in survey:
                 raise InputError("--in-phase was given, but the survey has no in-phase readings.")
             parts.append(MILLI * coils.per_field * survey["in_phase"].values)
-        self.of_all_stations = np.hstack([np.where(self.is_dropped | is_dropout, np.nan, part) for part in parts])
+        self.of_all_stations = np.hstack([np.where(is_left_out, np.nan, part) for part in parts])
         self.usable: Mask = np.isfinite(self.of_all_stations[:, : self.n_coils]).sum(axis=1) > 0
         self.readings = self.of_all_stations[self.usable]
         """Those of the usable stations, with NaN where there is none."""

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geoinv.arrays import Floats
-from geoinv.data.layers import layered_model
+from geoinv.messages import listed, warn
 from geoinv.physics import findings, soundings
 from geoinv.physics.fdem import calibration, error_models, screening
 from geoinv.physics.fdem.calibration import MILLI, CoilErrors
@@ -16,6 +16,12 @@ from geoinv.physics.fdem.depths import UniformGround
 from geoinv.physics.fdem.error_models import Weighting
 from geoinv.physics.findings import Remark
 from geoinv.solvers.problem import SoundingProblem
+from geoinv.solvers.robust import row_medians
+
+# These limits are our own choices.
+_FEWEST_TO_AGREE = 8  # stations; among fewer, a coil's residuals may share a sign by chance
+_AGREEMENT = 0.8  # the mean sign of a coil's residuals, which is this if nine in ten agree
+_MATERIAL = 0.04  # of a reading; few meters are calibrated better
 
 
 class Corrections:
@@ -63,7 +69,7 @@ class Corrections:
     def _screened(self) -> screening.Screened:
         """The screening takes the full response and the default layers, whatever is then asked of the model."""
         weights = {name: weighting.weights for name, weighting in self._in_question.items()}
-        if not self._can_be_screened:
+        if not self._can_be_screened or (len(weights) == 1 and self._why_no_offsets()):
             return screening.Screened(next(iter(weights)))
         channels = self._channels
         thickness = np.diff(self.ground.interfaces(None, None), prepend=0)
@@ -105,20 +111,38 @@ class Corrections:
         return in_question[self._screened.error_model]
 
     @property
-    def mean_model(self) -> xr.DataArray | None:
-        """The layers of the whole survey, if they are to be the reference in place of a uniform ground."""
-        found = self._screened
-        if found.mean_model is None or (found.coil_errors is not None and not self._removes_what_was_found):
-            return None
-        return layered_model("conductivity", self.ground.interfaces(None, None), np.exp(found.mean_model))
-
-    @property
     def size(self) -> dict[str, float]:
         """The RMS, in S/m, of the mean errors of the channels that were corrected, under the name of the effect."""
         readings = self._channels.readings
         totals, counts = np.nansum(readings - self.data, axis=0), np.isfinite(readings).sum(axis=0)
         means = totals[totals != 0] / counts[totals != 0]
         return {"coil_offsets": float(np.sqrt(np.mean(means**2))) / MILLI} if means.size else {}
+
+    def warn_of_shared_misfit(self, predicted: Floats, noise: float) -> None:
+        """Warn of the channels that a model misses the same way nearly everywhere, unless the screening has.
+
+        GCV's guard lets no sounding have more parameters than 71 % of its data. With three or four coils it therefore
+        takes a third layer for noise. But so few coils cannot tell that layer from an error in one of them.
+        """
+        if not self._can_be_screened or not (self._screened.coil_errors is None or self._screened.is_solved):
+            return
+        present = np.isfinite(self.data)
+        residual = np.where(present, self.data - predicted, 0)
+        counts = present.sum(axis=0)
+        misses = row_medians(residual.T, present.T)
+        sizes = row_medians(np.abs(self.data.T), present.T)
+        is_one_sided = (counts >= _FEWEST_TO_AGREE) & (np.abs(np.sign(residual).sum(axis=0)) > _AGREEMENT * counts)
+        is_beyond_noise = np.abs(row_medians((residual * self.weighting.weights).T, present.T)) > noise
+        shares = misses / np.maximum(sizes, np.nanmedian(sizes))
+        is_missed = is_one_sided & is_beyond_noise & (np.abs(shares) > _MATERIAL)
+        if is_missed.any():
+            names = self._channels.names
+            missed = listed(f"{names[each]} by {shares[each]:+.0%}" for each in np.flatnonzero(is_missed))
+            warn(
+                f"The model misses some coils the same way at nearly every station ({missed}), so it is too smooth or "
+                "they are out of calibration. If they are sound, --lateral, or --noise with the level found, brings "
+                "out the layers that the stations share. If not, see --calibrate."
+            )
 
     def report(self, noise: float) -> list[Remark]:
         """Warn of the coils that are off, and say what was done. `noise` is that of a typical datum, in mS/m."""

@@ -16,6 +16,9 @@ STATED = "stated"
 _PPM = 1e-6
 # Our own choices.
 _CLEARLY_BETTER = 2.0  # in the deviance, than the default: odds of three to one
+# With so few channels the ground takes up nearly all the data, and the likelihood rests on its prior.
+_FEW_CHANNELS = 4
+_BEYOND_DOUBT = 12.0
 _LEAST_SHARE = 0.5  # of the size that its channel and its station lead one to expect, so that a dropout counts little
 
 
@@ -65,7 +68,9 @@ def _medians(rows: Floats) -> Floats:
 def most_likely(fit: Fit, weights: dict[str, Floats]) -> tuple[str, Likelihood]:
     """Choose among the `weights` of the fit's soundings. The default stays, unless another is clearly better."""
     found = {name: likelihood(fit, values) for name, values in weights.items()}
-    name = min(found, key=lambda name: found[name].deviance - _CLEARLY_BETTER * (name == DEFAULT))
+    has_few_channels = (fit.problem.weights > 0).any(axis=0).sum() <= _FEW_CHANNELS
+    margin = _BEYOND_DOUBT if has_few_channels else _CLEARLY_BETTER
+    name = min(found, key=lambda name: found[name].deviance - margin * (name == DEFAULT))
     return name, found[name]
 
 

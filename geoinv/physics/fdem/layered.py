@@ -17,7 +17,6 @@ from geoinv.physics.fdem.calibration import MILLI
 from geoinv.physics.fdem.channels import Channels
 from geoinv.physics.fdem.coils import Coils
 from geoinv.physics.fdem.corrections import Corrections
-from geoinv.physics.findings import Remark
 from geoinv.physics.plan import FEWEST_DATA, Route, noise_scale, variable
 from geoinv.physics.soundings import spread
 from geoinv.solvers.problem import IntegralKernels, SoundingProblem
@@ -31,10 +30,6 @@ _TWO_READINGS = 2.5
 _POOR_FIT = 3  # a station's RMS residual, over the survey's noise
 _UNEXPLAINED = 0.35  # the noise found, over the typical reading
 _LINEAR_ENOUGH = 0.1  # a response that errs by more is well beyond the noise of a meter
-_MEAN_MODEL = (
-    "one station's readings cannot tell its layers from noise, so each is held near those of the survey's mean "
-    "readings. Those layers are only as good as the coils' calibration"
-)
 _ADVICE = {
     "too few data": "They have no reading, or only zeros, and were left out.",
     "not converged": "No model met the rule. With --rule discrepancy, give a larger --noise.",
@@ -140,7 +135,6 @@ class FDEMPlan(soundings.SoundingPlan):
         is_meshless = route.traits.form is Form.INTEGRAL_EQUATIONS
         is_linear = is_meshless or self.options.response == "mcneill"
         respond = self._coils.mcneill(thickness) if is_linear else self._coils.full(thickness)
-        reference = self._corrections.mean_model if self.options.reference is None else self.options.reference
         uniform = np.full(self.survey.n_stations, np.log(self._ground.conductivity))
         weighting = self._corrections.weighting
         return SoundingProblem(
@@ -148,7 +142,7 @@ class FDEMPlan(soundings.SoundingPlan):
             data=np.nan_to_num(self._corrections.data),
             weights=weighting.weights,
             penalty=soundings.penalty(thickness.size + 1),
-            reference=soundings.log_reference(reference, uniform, self._interfaces)[self._usable],
+            reference=soundings.log_reference(self.options.reference, uniform, self._interfaces)[self._usable],
             stated_noise=np.full(len(self._weights), weighting.typical) if self._has_stated_errors else None,
             pooled=True,
             has_channels=True,
@@ -167,7 +161,7 @@ class FDEMPlan(soundings.SoundingPlan):
         )
 
     def check(self, route: Route) -> None:
-        """Refuse what McNeill's response cannot model; and where the method forces it, warn if it is far off."""
+        """Refuse what McNeill's response cannot model; and warn if it is far off."""
         super().check(route)
         is_meshless = route.traits.form is Form.INTEGRAL_EQUATIONS
         if is_meshless and (self._fits_in_phase or self._coils.heights_vary):
@@ -175,7 +169,7 @@ class FDEMPlan(soundings.SoundingPlan):
                 "This method fits no in-phase readings, and cannot follow the coils where their height varies. "
                 "Leave out --method, or choose one that uses layers."
             )
-        if not (is_meshless or (self.options.response == "mcneill" and depths.is_airborne(self._coils))):
+        if not (is_meshless or self.options.response == "mcneill"):
             return
         self.settings["response"] = "mcneill"
         typical_ground, no_layers = np.log([[self._ground.conductivity]]), np.empty(0)
@@ -205,9 +199,8 @@ class FDEMPlan(soundings.SoundingPlan):
         self._flag_stations(products, solution)
 
         remarks = self._corrections.report(solution.noise) + self._report_floor(solution, self._least_misfit)
-        is_held = self.options.reference is None and route.traits.form is Form.POOLED_SOUNDINGS
-        if is_held and self._corrections.mean_model is not None:
-            remarks.append(Remark("Reference", _MEAN_MODEL))
+        if solution.gcv_predicted is not None and np.allclose(solution.gcv_predicted, solution.predicted):
+            self._corrections.warn_of_shared_misfit(solution.predicted, solution.noise)
         products.attrs |= findings.attributes(self._corrections.size, remarks)
 
         stated = self._channels.stated_errors if self._has_stated_errors else None

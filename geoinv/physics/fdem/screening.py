@@ -24,7 +24,6 @@ FEWEST_STATIONS = 4
 FEWEST_CHANNELS = 3
 """Some layered earth explains any two positive readings."""
 _WORTH_A_SEARCH = 1.5  # standard deviations; if no channel is further than this from the others, none is wrong
-_UNEXPLAINED = 3.0  # standard deviations, likewise; if one is further, no earth gives the mean readings
 _ERROR_OF_ONE = 0.3  # of its reading: the usual error of a channel that alone is wrong
 _ERRORS_OF_SEVERAL = (0.05, 0.2)  # those of a meter that has drifted, and of one that was never calibrated
 _ERROR_OF_A_GROUP = 0.7  # the zero of an in-phase channel may be anywhere
@@ -35,8 +34,6 @@ _AGAINST_TWO = 12.0
 _FEWEST_FOR_PAIRS = 6  # channels; four sound ones are needed to judge two others by
 _MOST_TO_PAIR = 5  # of the channels that are likeliest to be wrong alone
 _RIVAL = 3.0  # in the deviance; an explanation within this of the best cannot be ruled out
-_MOSTLY_SHARED = 1.5  # GCV's noise over that which differs from station to station
-_MATERIAL = 0.08  # of a reading; an offset that could be so large is worth a warning
 _HARMLESS = 0.03  # of a reading; smaller offsets change a model no more than its noise does
 
 
@@ -54,8 +51,6 @@ class Screened:
     """Whether enough sound channels are left to give the others' errors, or those are too small to matter."""
     is_impossible: bool = False
     """Whether some mean reading has the wrong sign. Any offsets that mend that are better than none."""
-    mean_model: Floats | None = None
-    """The logarithm of the layers that all the stations should be held near, if a uniform ground will not do."""
 
 
 def screened(
@@ -76,45 +71,23 @@ def screened(
             fit = sample_fit.fitted(replace(problem, weights=weights[name]), fit.model, found.beta)
             name, found = error_models.most_likely(fit, weights)
         fit.problem = replace(fit.problem, weights=weights[name] * (fit.problem.weights > 0))
-        (sound,) = channel_errors.verdicts(fit, found.noise, [np.zeros(problem.data.shape[1])])
-        needs_mean_model = _needs_mean_model(fit, found)
         if groups is None:
-            return Screened(
-                name, mean_model=sound.model if needs_mean_model and sound.worst_miss < _UNEXPLAINED else None
-            )
-        if not (is_imposed or needs_mean_model or sound.worst_miss > _WORTH_A_SEARCH):
             return Screened(name)
-
+        (sound,) = channel_errors.verdicts(fit, found.noise, [np.zeros(problem.data.shape[1])])
+        if sound.worst_miss < _WORTH_A_SEARCH and not is_imposed:
+            return Screened(name)
         best, *rivals = _explanations(fit, found, groups, None if is_imposed else sound)
-        means = channel_errors.mean_sounding(fit)[1]
         if not best.suspects.any():
-            if not needs_mean_model:
-                return Screened(name)
-            rivals = [each for each in rivals if each.suspects.sum() == 1 and not _is_harmless(each, means, _MATERIAL)]
-            return Screened(name, rivals=rivals, mean_model=best.model)
+            return Screened(name)
+        means = channel_errors.mean_sounding(fit)[1]
         errors, fit = _as_offsets_or_gain(fit, found, best, means)
-        name, found = error_models.most_likely(fit, weights)
+        name, _ = error_models.most_likely(fit, weights)
 
-    is_harmless = _is_harmless(best, means, _HARMLESS)
+    sizes = np.maximum(np.abs(means), np.median(np.abs(means)))
+    is_harmless = bool((np.abs(best.offsets) < _HARMLESS * sizes).all())
     is_solved = is_harmless or bool(((problem.weights > 0) & ~best.suspects).any())
     is_impossible = bool((means * (means - best.offsets) < 0).any())
-    is_sure = is_solved and not _other_coils(best, rivals)
-    mean_model = best.model if is_sure and _needs_mean_model(fit, found) else None
-    return Screened(name, errors, best, rivals, is_harmless, is_solved, is_impossible, mean_model)
-
-
-def _needs_mean_model(fit: Fit, found: Likelihood) -> bool:
-    """Whether GCV would take the layering that the stations share for noise.
-
-    Its guard lets no sounding have more parameters than 71 % of its data, which for three or four coils is too few
-    for three layers. The mean model, as the reference, costs the whole survey only as many as one sounding.
-    """
-    return sample_fit.level_left_by_gcv(fit) > _MOSTLY_SHARED * found.noise
-
-
-def _is_harmless(verdict: Verdict, means: Floats, share: float) -> bool:
-    """Whether each offset is under this share of its channel's mean reading, or of the typical channel's."""
-    return bool((np.abs(verdict.offsets) < share * np.maximum(np.abs(means), np.median(np.abs(means)))).all())
+    return Screened(name, errors, best, rivals, is_harmless, is_solved, is_impossible)
 
 
 def _other_coils(best: Verdict, rivals: list[Verdict]) -> list[int]:
@@ -171,12 +144,6 @@ def report(findings: Screened, names: list[str], was_removed: bool) -> list[Rema
     errors, verdict = findings.coil_errors, findings.verdict
     advice = "Calibrate against a known section with --calibrate, or leave a coil out with --drop-coils."
     if errors is None or verdict is None:
-        if findings.rivals:
-            offsets = (CoilErrors(np.ones(len(names)), each.offsets).in_words(names) for each in findings.rivals)
-            warn(
-                "These coils are too few to check each other. The layers that the stations share may be false if "
-                f"{', or if '.join(offsets)}, which would explain the readings nearly as well. {advice}"
-            )
         return []
     found = errors.in_words(names)
     if findings.is_harmless:

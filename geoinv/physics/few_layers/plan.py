@@ -76,7 +76,7 @@ class FewLayerPlan(Plan):
                 "layers",
             )
         most = fewest
-        while given is None and most < _MOST_CHOSEN and self._n_free(most + 1) <= self._smooth.data_per_station:
+        while given is None and most < _MOST_CHOSEN and self._n_free(most + 1) < self._smooth.data_per_station:
             most += 1
         return range(fewest, most + 1)
 
@@ -154,10 +154,10 @@ class FewLayerPlan(Plan):
         columns = np.split(np.arange(solution.is_free.size), [n_layers, 2 * n_layers - 1])
         for (key, dimension, unit, meaning), own in zip(described, columns, strict=True):
             dims = ("station", dimension)
-            best = spread(np.exp(solution.quantities[:, own]), usable)
+            best = spread(_from_logarithms(solution.quantities[:, own]), usable)
             variables[key] = variable(dims, best, unit, meaning)
             if solution.interval_ends is not None:
-                low, high = np.moveaxis(spread(np.exp(solution.interval_ends[:, own]), usable), -1, 0)
+                low, high = np.moveaxis(spread(_from_logarithms(solution.interval_ends[:, own]), usable), -1, 0)
                 is_determined = Estimate(best, low, high).is_determined
                 variables[f"{key}_low"] = variable(dims, low, unit, "low end of the 95 % interval; 0 if it is open")
                 variables[f"{key}_high"] = variable(
@@ -165,6 +165,12 @@ class FewLayerPlan(Plan):
                 )
                 variables[f"{key}_determined"] = variable(dims, is_determined, "1", "fixed, or in a narrow interval")
         return variables
+
+
+def _from_logarithms(logarithms: Floats) -> Floats:
+    """Return the values to twelve digits, so that a fixed one comes back as it was given."""
+    values = np.exp(logarithms)
+    return np.char.mod("%.12g", values).astype(float)
 
 
 def _common_depths(smooth_interfaces: Floats, depths: Floats) -> Floats:

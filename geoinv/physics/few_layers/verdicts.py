@@ -44,6 +44,8 @@ class Verdicts:
         soundings.flag(variables, spread(is_contradicted, usable, False), "fixed value misfits")
         soundings.flag(variables, spread(lacks_layers, usable, False), "too few layers")
 
+        self._warn_of_bounds()
+
         # Beside a model that does not fit, one with a layer fewer may well be no worse.
         fits = not (is_contradicted | lacks_layers).any()
         if fits and not checks.has_spare_layer and self._solution.interval_ends is not None:
@@ -104,6 +106,18 @@ class Verdicts:
             has_warned = True
         return has_warned
 
+    def _warn_of_bounds(self) -> None:
+        """A value that is held at a bound is made up for by the thicknesses, as a wrong fixed one is."""
+        solution = self._solution
+        values = solution.quantities[:, : self._n_layers]
+        is_held = np.isclose(values[:, :, None], self._plan.options.log_bounds).any(axis=2)
+        layers = np.flatnonzero((is_held.mean(axis=0) > 0.5) & solution.is_free[: self._n_layers])
+        if layers.size:
+            warn(
+                f"--bounds hold {listed(self._names[layer] for layer in layers)} at a limit at most stations. If the "
+                "true value lies beyond it, the depths are wrong too."
+            )
+
     def _warn_of_too_few_layers(self, chosen: Mask) -> None:
         solution = self._solution
         ratio = np.median((solution.noises / solution.smooth.noises)[chosen])
@@ -118,7 +132,7 @@ class Verdicts:
     def _warn_if_no_depth_is_determined(self, is_determined: Mask) -> None:
         """Some depth is often unsure, and is only marked so. But with none to go by, the section means little."""
         is_free = self._solution.is_free[2 * self._n_layers - 1 :]
-        if is_free.any() and (is_determined[:, is_free].mean(axis=0) <= 0.5).all():
+        if is_free.any() and (is_determined[:, is_free].mean(axis=0) < 0.5).all():
             advice = "Give what is known with --fix" + (", or try --lateral" if self._can_be_tied else "")
             warn(f"The data determine no depth at most stations, since other layers fit as well. {advice}.")
 
@@ -131,7 +145,7 @@ class Verdicts:
         if offered is None:
             return []
         if n_layers < offered[-1]:
-            reason = "the fewest that neither one more nor the smooth model clearly betters"
+            reason = "the fewest that one more does not clearly better"
         elif len(offered) > 1:
             reason = "fewer fit clearly worse, and no more are tried with these data"
         else:
@@ -144,8 +158,8 @@ class Verdicts:
         if checks.has_spare_layer:
             advice = "The data show no interface." if fewer == 1 else f"Give --layers {fewer}."
             warn(f"A layer is not needed: {simpler} as well as {self._n_layers} layers do. {advice}")
-        elif checks.is_spare.any() and self._plan.n_noise_levels > 1 and self._solution.lateral_std is None:
-            # A station that shares its noise level, or its layers, has too few data to be judged alone.
+        elif checks.is_spare.any() and self._plan.n_noise_levels > 1:
+            # A station that shares its noise level has too few data to be judged alone.
             return [
                 Remark("Spare", f"{simpler} as well{self._where(checks.is_spare)}, so an interface there may be none")
             ]
@@ -157,7 +171,9 @@ class Verdicts:
             return []
         tied = np.flatnonzero(np.isfinite(std))
         differences = ", ".join(f"{rounded(100 * std[index], 2)} % in {self._names[index]}" for index in tied)
-        return [Remark("Lateral", f"the data chose constraints under which neighbours differ by about {differences}")]
+        sentence = f"the data chose constraints under which neighbours differ by about {differences}"
+        caveat = "They average away noise but not errors of calibration, which the intervals do not allow for"
+        return [Remark("Lateral", f"{sentence}. {caveat}")]
 
     def _wider_intervals(self) -> list[Remark]:
         """Say where the intervals allow for more than the scatter of the data."""

@@ -21,6 +21,7 @@ _USUAL_SHIFT = 0.1  # the mean size of a shift that shows no split
 _LEAST_SHIFT = 0.11  # 25 % in resistivity; a smaller one does little harm
 _LEAST_WITHOUT_A_SPLIT = 0.2  # 50 %; geology can mimic a smaller one
 _SIGNIFICANT = 4  # a shift without a split must also be so many times the doubt of the station's best pair
+_NOTABLE_STEP = 0.35  # a factor of 2 in resistivity
 _WITNESSES = 3  # the unshifted neighbours that a featureless curve needs
 _CLEAR_MAJORITY = 1.5  # the stations that agree, over those that differ without a split
 _LEAST_SOUND_SHARE = 1 / 3  # of a group, for its sound stations to be an anchor
@@ -43,6 +44,8 @@ class Comparison(NamedTuple):
     """Whether sound stations, or known ones, settle its level."""
     level_doubts: Floats
     """Where the shifts were taken to cancel, the standard deviation of the one that the group may share; else 0."""
+    steps_left: Floats
+    """The greatest clear difference in level that is left between it and a neighbour of the same shape; else 0."""
 
 
 def compare(pairs: Pairs, is_featureless: Mask, leeway: Floats, is_known: Mask, is_imposed: bool) -> Comparison:
@@ -85,7 +88,17 @@ def compare(pairs: Pairs, is_featureless: Mask, leeway: Floats, is_known: Mask, 
     for group in np.unique(groups[is_averaged]):
         members = is_averaged & (groups == group)
         taken[members], level_doubts[members] = _cancelling_shifts(pairs, members, shifts)
-    return Comparison(taken, is_split, groups, has_anchor & (is_free | is_known), level_doubts)
+    is_anchored = has_anchor & (is_free | is_known)
+    return Comparison(taken, is_split, groups, is_anchored, level_doubts, _steps_left(pairs, taken))
+
+
+def _steps_left(pairs: Pairs, shifts: Floats) -> Floats:
+    first, second = pairs.stations.T
+    steps = np.abs(pairs.differences - shifts[first] + shifts[second])
+    is_clear = steps > np.maximum(_SIGNIFICANT * pairs.doubts, _NOTABLE_STEP)
+    greatest = np.zeros_like(shifts)
+    np.maximum.at(greatest, pairs.stations[is_clear], steps[is_clear, None])
+    return greatest
 
 
 def _graph(pairs: Pairs, n_stations: int) -> scipy.sparse.csr_array:

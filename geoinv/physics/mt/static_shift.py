@@ -66,7 +66,7 @@ class StaticShifts:
         points = _positions(self._survey)
         if points is None:
             nothing = np.zeros(len(z))
-            return Comparison(nothing, nothing > 0, np.arange(len(z)), self._is_given, nothing)
+            return Comparison(nothing, nothing > 0, np.arange(len(z)), self._is_given, nothing, nothing)
         # If either line may be the true one, their mean is shifted by half of the split.
         leeway = _in_log_impedance(self._unexplained_split) / 2
         pairs, is_featureless = curve_pairs.compared(z, self._survey["frequency"].values, points)
@@ -126,6 +126,11 @@ class StaticShifts:
         if (slight := (self._lines.split > _NOTABLE_SPLIT) & ~self._is_settled & ~self.is_in_doubt).any():
             sentence = f"a slight static shift, as {self._splits(slight)}. {self._how_far_off(slight)}"
             remarks.append(Remark("Undecided", sentence))
+        if self._found.steps_left.any():
+            stations = name_stations(self._survey, self._found.steps_left > 0)
+            factor = rounded(np.exp(2 * self._found.steps_left.max()), 2)
+            sentence = f"neighbouring curves of one shape differ in level by up to a factor of {factor} at {stations}"
+            remarks.append(Remark("Undecided", f"{sentence}. That was kept as geology, but could be static shift"))
         return remarks
 
     def _warn_of_neighbours(self) -> None:

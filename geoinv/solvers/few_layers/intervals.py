@@ -15,7 +15,7 @@ import numpy as np
 
 from geoinv.arrays import Floats, Integers
 from geoinv.messages import Progress
-from geoinv.solvers.few_layers.lateral import LateralObjective, diagonal_blocks_of_inverse
+from geoinv.solvers.few_layers.lateral import LateralObjective, diagonal_blocks_of_inverse, rival_fits
 from geoinv.solvers.few_layers.objective import Objective, Point, Spring, minimize
 from geoinv.solvers.few_layers.search import LayerFit
 from geoinv.solvers.few_layers.tasks import in_batches
@@ -47,7 +47,10 @@ def of_fit(fit: LayerFit, rivals: Floats, progress: Progress) -> Floats:
     """
     objective, rise = fit.objective, fit.residuals.interval_rise
     if isinstance(objective, LateralObjective):
-        ends = _of_joint_fit(objective, fit.point, rise)
+        ends = own_ends = _of_joint_fit(objective, fit.point, rise)
+        best = objective.layering.quantities(fit.point.unknowns)[0]
+        for rival in rival_fits(fit):
+            ends = spanning(ends, own_ends + (objective.layering.quantities(rival)[0] - best)[:, :, None])
     else:
         minima = np.concatenate([fit.point.unknowns[:, None], fit.local_minima, rivals], axis=1)
         base = np.maximum(
@@ -60,6 +63,11 @@ def of_fit(fit: LayerFit, rivals: Floats, progress: Progress) -> Floats:
     np.clip(values, *objective.soundings.bounds, out=values)
     progress(_STAGE, 1.0)
     return ends
+
+
+def spanning(first: Floats, second: Floats) -> Floats:
+    """Return the ends of the intervals that hold both of these."""
+    return _SIDES * np.maximum(_SIDES * first, _SIDES * second)
 
 
 def _profiled(objective: Objective) -> Integers:

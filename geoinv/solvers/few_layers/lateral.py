@@ -33,6 +33,7 @@ _VARIANCE_LIMITS = (1e-3**2, 2.0**2)  # from neighbours that are as good as alik
 # So each estimate also counts this many differences that have the largest of the variances.
 _BORROWED_DIFFERENCES = 2.0
 _FEWEST_DIFFERENCES = 1e-3  # keeps the ratio finite for a quantity that the data do not see
+_LOOSER = 4  # than the largest variance, for the quantities that must take up all of the change
 _MOST_ROUNDS = 20
 _STEPS_IN_A_ROUND = 3  # the variances are about to change, so the minimum need not be reached
 _SETTLED = 0.1  # the change in the logarithm of a variance, or of the noise's variance
@@ -139,6 +140,28 @@ def joint_fit(search: Search, alone: LayerFit) -> LayerFit:
     point, converged = minimize(objective, state["unknowns"])
     residuals = alone.residuals.of_another(point.predicted, objective.effective_dof(point))
     return LayerFit(objective, point, converged, residuals, alone.local_minima)
+
+
+def rival_fits(fit: LayerFit) -> list[Floats]:
+    """Return the unknowns of the joint fits with uniform values, and with uniform thicknesses, if they do as well.
+
+    The data of a few coils may not tell whether a depth or a value changes along the line. The variances then share
+    the change between the two, and intervals that take those variances as known are far too narrow.
+    """
+    objective = fit.objective
+    assert isinstance(objective, LateralObjective)
+    is_value = objective.layering.independent < objective.layering.n_layers
+    if is_value.all() or not is_value.any():
+        return []
+    rivals = []
+    for is_uniform in (is_value, ~is_value):
+        variances = np.where(is_uniform, _VARIANCE_LIMITS[0], _LOOSER * objective.variances.max())
+        other = replace(objective, variances=variances)
+        point, _ = minimize(other, fit.point.unknowns)
+        residuals = fit.residuals.of_another(point.predicted, other.effective_dof(point))
+        if not residuals.is_clearly_worse_than(fit.residuals).any():
+            rivals.append(point.unknowns)
+    return rivals
 
 
 def _first_model(objective: LateralObjective, alone: Floats) -> Floats:

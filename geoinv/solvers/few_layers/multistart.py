@@ -22,6 +22,7 @@ from geoinv.solvers.soundings import gcv_cooling
 from geoinv.solvers.soundings.gauss_newton import SOUNDINGS_PER_THREAD
 
 _FEWEST_DATA_ALONE = 3  # in a sounding; with fewer, a smooth model cannot tell noise from layers without its neighbours
+_ONE_SIDED = 0.9  # of the soundings; our own choice
 
 
 class _Fits:
@@ -35,16 +36,17 @@ class _Fits:
     def of(self, n_layers: int) -> LayerFit:
         """Return the fit with so many layers, under any lateral constraints."""
         if n_layers not in self._final:
-            self._final[n_layers] = self._constrained(self._each_alone(n_layers))
+            self._final[n_layers] = self._constrained(self.each_alone(n_layers))
         return self._final[n_layers]
 
     def with_nothing_fixed(self, n_layers: int) -> LayerFit:
         """Return the same with all the layers free."""
         return self._constrained(self.search.best_fit(Layering(n_layers), self.of(n_layers)))
 
-    def _each_alone(self, n_layers: int) -> LayerFit:
+    def each_alone(self, n_layers: int) -> LayerFit:
+        """Return the fit with so many layers, without lateral constraints."""
         if n_layers not in self._alone:
-            fewer = self._each_alone(n_layers - 1) if n_layers > 1 else None
+            fewer = self.each_alone(n_layers - 1) if n_layers > 1 else None
             layering = Layering(n_layers, self.search.problem.fixed.within(n_layers))
             self._alone[n_layers] = self.search.best_fit(layering, fewer)
         return self._alone[n_layers]
@@ -69,19 +71,30 @@ def solve(problem: FewLayerProblem, request: Request, progress: Progress = silen
         ends = None
         if request.wants_appraisal:
             ends = intervals.of_fit(fit, _rivals(fits, n_layers, checks.is_spare), progress)
+            if problem.smooth.is_coupled and not problem.smooth.pooled and checks.is_spare.any():
+                # The constraints carry a layer on past where it ends, and cannot take its thickness to nothing.
+                alone = intervals.of_fit(fits.each_alone(n_layers), _rivals(fits, n_layers, checks.is_spare), progress)
+                ends[checks.is_spare] = intervals.spanning(ends, alone)[checks.is_spare]
     return _solution(search, fit, checks, ends)
 
 
 def _fewest_that_fit(fits: _Fits) -> int:
-    """Return the first number of layers on offer that neither the smooth model nor one more layer clearly betters."""
+    """Return the first number of layers on offer that neither the smooth model nor one more layer clearly betters.
+
+    If the smooth model betters them all, as when a fixed value is wrong, it is the first that one more does not.
+    """
     *fewer, most = fits.search.problem.layer_counts
+
+    def fits_well(n_layers: int) -> bool:
+        return not fits.of(n_layers).residuals.is_clearly_worse_than(fits.search.smooth_residuals).any()
+
+    def is_enough(n_layers: int) -> bool:
+        return not fits.of(n_layers).residuals.is_clearly_worse_than(fits.of(n_layers + 1).residuals).any()
+
     for n_layers in fewer:
-        residuals = fits.of(n_layers).residuals
-        if residuals.is_clearly_worse_than(fits.search.smooth_residuals).any():
-            continue
-        if not residuals.is_clearly_worse_than(fits.of(n_layers + 1).residuals).any():
+        if fits_well(n_layers) and is_enough(n_layers):
             return n_layers
-    return most
+    return most if not fewer or fits_well(most) else next(filter(is_enough, fewer), most)
 
 
 def _checks(fits: _Fits, n_layers: int) -> LayerChecks:
@@ -91,14 +104,27 @@ def _checks(fits: _Fits, n_layers: int) -> LayerChecks:
     checks = LayerChecks(residuals.is_clearly_worse_than(fits.search.smooth_residuals), False, nowhere, nowhere, None)
     if fixed.fewest_layers < n_layers:  # otherwise the user has vouched for the last layer
         has_spare_layer, is_spare = fits.of(n_layers - 1).residuals.fits_as_well_as(residuals)
+        if not fits.search.problem.smooth.pooled:  # a sounding with a noise level of its own is judged alone
+            _, is_spare = fits.each_alone(n_layers - 1).residuals.fits_as_well_as(fits.each_alone(n_layers).residuals)
         checks = checks._replace(has_spare_layer=has_spare_layer, is_spare=is_spare)
-    if fixed.fewest_layers:
+    if fixed.fewest_layers > 0:  # something is fixed
         free = fits.with_nothing_fixed(n_layers)
-        checks = checks._replace(
-            contradicts_fixed=residuals.is_clearly_worse_than(free.residuals),
-            free_quantities=Layering(n_layers).quantities(free.point.unknowns)[0],
-        )
+        free_quantities = Layering(n_layers).quantities(free.point.unknowns)[0]
+        is_worse = residuals.is_clearly_worse_than(free.residuals)
+        if is_worse.any() and _differ_from_fixed(fits.of(n_layers), free_quantities[is_worse]):
+            checks = checks._replace(contradicts_fixed=is_worse, free_quantities=free_quantities)
     return checks
+
+
+def _differ_from_fixed(fit: LayerFit, free_quantities: Floats) -> bool:
+    """Whether most soundings put some fixed quantity to one side of its value, once it is set free.
+
+    A free layer that is not there, or that few data see, may gain by fitting noise, but then scatters to both sides.
+    """
+    layering = fit.objective.layering
+    fixed = layering.quantities(fit.point.unknowns[:1])[0][0, ~layering.is_free]
+    share_above = (free_quantities[:, ~layering.is_free] > fixed).mean(axis=0)
+    return bool((np.maximum(share_above, 1 - share_above) >= _ONE_SIDED).any())
 
 
 def _rivals(fits: _Fits, n_layers: int, is_spare: Mask) -> Floats:
@@ -106,10 +132,10 @@ def _rivals(fits: _Fits, n_layers: int, is_spare: Mask) -> Floats:
 
     But where a layer is spare, the best model has spent it on noise, and the true one may have it anywhere.
     """
-    best = fits.of(n_layers).point.unknowns[:, None]
+    best = fits.each_alone(n_layers).point.unknowns[:, None]
     if not is_spare.any():
         return best
-    split = starts.by_splitting(fits.of(n_layers - 1).layers, fits.search.problem.interfaces)
+    split = starts.by_splitting(fits.each_alone(n_layers - 1).layers, fits.search.problem.interfaces)
     return np.where(is_spare[:, None, None], split, best)
 
 

@@ -69,9 +69,9 @@ class Search:
         return np.concatenate(found, axis=1)
 
     def _objective(self, layering: Layering) -> Objective:
-        """The prior's mean is that of the reference, with interfaces spread evenly over the smooth model's."""
+        """The prior's mean is the uniform reference, with interfaces spread evenly over the smooth model's."""
         smooth, interfaces, n_layers = self.problem.smooth, self.problem.interfaces, layering.n_layers
-        uniform = smooth.reference.mean(axis=1, keepdims=True)
+        uniform = smooth.reference[:, :1]
         depths = np.geomspace(interfaces[0], interfaces[-1], n_layers + 1)[1:-1]
         log_thickness = np.tile(np.log(np.diff(depths, prepend=0)), (len(uniform), 1))
         soundings = replace(

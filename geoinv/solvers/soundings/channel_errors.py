@@ -34,8 +34,6 @@ class Verdict(NamedTuple):
     """The standard deviations of those offsets."""
     worst_miss: float
     """The most standard deviations by which any channel differs from what the others predict."""
-    model: Floats
-    """The layers that explain the mean sounding."""
 
 
 def mean_sounding(fit: Fit) -> tuple[Floats, Floats]:
@@ -94,7 +92,5 @@ def verdicts(fit: Fit, noise: float, suspects: Sequence[Floats]) -> list[Verdict
         precisions = np.linalg.inv(covariances[used]).diagonal()
         doubts = np.sqrt(np.maximum(wrong * (1 - share * precisions), 0))
         worst_miss = float(np.max(np.abs(residual) * weights[used] / np.sqrt(precisions)))
-        found.append(
-            Verdict(wrong > 0, float(deviances[best]), share * residual, doubts, worst_miss, trials.model[used])
-        )
+        found.append(Verdict(wrong > 0, float(deviances[best]), share * residual, doubts, worst_miss))
     return found

@@ -10,7 +10,6 @@ import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.solvers import robust
-from geoinv.solvers.parameter_choice.spectrum import guarded_gcv
 from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.soundings.gauss_newton import Fit
 
@@ -18,7 +17,6 @@ from geoinv.solvers.soundings.gauss_newton import Fit
 _MOST_SOUNDINGS = 60  # their mean is then known better than any meter is calibrated
 _BELOW_LARGEST = 1000  # the weight is the largest eigenvalue over this, which fits two or three features of a sounding
 _ROUGHLY = 0.1  # the models need only be near enough to linearize about
-_WEIGHTS = np.logspace(0, -8, 17)  # those that GCV tries, as shares of the largest eigenvalue
 _GROSS = 6.0  # robust standard deviations of a channel's residuals, beyond which a sounding is set aside
 
 
@@ -38,19 +36,6 @@ def fitted(problem: SoundingProblem, start: Floats | None = None, beta: float | 
     fit.settle(everyone, np.full(everyone.size, beta), _ROUGHLY)
     fit.problem = replace(problem, weights=problem.weights * ~_has_spike(fit)[:, None])
     return fit
-
-
-def level_left_by_gcv(fit: Fit) -> float:
-    """Return the noise that GCV would find in these soundings, to judge by their linearization about a rough fit."""
-    problem = fit.problem
-    eigenvalues, vectors = fit.spectrum(problem.weights)
-    departures = (fit.model - problem.reference)[:, :, None]
-    linearized = (problem.data - fit.predicted + (fit.jacobian @ departures)[:, :, 0]) * problem.weights
-    components = (linearized[:, None, :] @ vectors).ravel()
-    left = 1 / (1 + eigenvalues.ravel() / (eigenvalues.max() * _WEIGHTS[:, None]))
-    misfits, effective_dofs = ((left * components) ** 2).sum(axis=1), (1 - left).sum(axis=1)
-    best = guarded_gcv(misfits, effective_dofs, problem.n_data).argmin()
-    return float(np.sqrt(misfits[best] / (problem.n_data - effective_dofs[best])))
 
 
 def _has_spike(fit: Fit) -> Mask:
