@@ -29,6 +29,8 @@ def case(family):
     """A survey with its true model, its settings, and its noise."""
     if family == "interface":
         survey, settings = synthetic.interface(200), {**synthetic.INTERFACE, "cell_size": 1000}
+    elif family == "few-layer":
+        survey, settings = geoinv.synth("mt", stations=1, seed=3), {"model": "few-layer"}
     elif family in ("spect", "heights"):
         survey, settings = one_slice() if family == "spect" else synthetic.at_several_heights(), {}
     else:
@@ -39,6 +41,7 @@ def case(family):
 
 # The least correlation with the truth. Smooth models of sharp bodies, seen from afar, cannot come much nearer.
 LIKENESS = {"gravity": 0.35, "crosshole": 0.6, "spect": 0.85, "interface": 0.9, "mt": 0.75, "fdem": 0.7, "heights": 0.9}
+LIKENESS["few-layer"] = 0.9  # its layers are as sharp as the true ones
 # These say so when their Jacobian, their weight or their projection does not settle, as their sources expect.
 MAY_STOP_SHORT = ("chord", "broyden", "gcv-full", "tmngn", "mngn2-alpha-beta")
 

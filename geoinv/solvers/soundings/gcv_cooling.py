@@ -115,7 +115,11 @@ def _search_jointly(joint: SoundingProblem, beta_alone: float, progress: Progres
 
 
 def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution:
-    return _solution_from(*_search_gcv(start, progress), request, progress)
+    problem, signs = start.problem, None
+    if problem.n_curves and np.isfinite(problem.bounds).any():  # what bounds leave unfitted is correlated too
+        unbounded, _ = _search_gcv(_independent_fit(dataclasses.replace(problem, bounds=(-np.inf, np.inf))), progress)
+        signs = caution.signs_of_smooth_errors(unbounded.fit, _noise_estimate(unbounded.fit))
+    return _solution_from(*_search_gcv(start, progress), request, progress, signs)
 
 
 def _solution_from(
@@ -148,7 +152,7 @@ def _under_the_rule(
         found = _search_discrepancy(found, target, np.arange(noises.size), progress)
         return _solution(found, noises, levels, goal)
 
-    if problem.n_curves:
+    if problem.n_curves and signs is None:
         signs = caution.signs_of_smooth_errors(found.fit, noises)
     is_raised = np.zeros(noises.size, dtype=bool)
     if signs is not None and request.rule_is_default and (signs.is_correlated | signs.is_too_close).any():
