@@ -101,6 +101,6 @@ def error_models(rng, n_surveys):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    generator = np.random.default_rng(int(sys.argv[1]) if len(sys.argv) > 1 else 2)
-    one_wrong_coil(generator, 30)
-    error_models(generator, 10)
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 3
+    one_wrong_coil(np.random.default_rng(seed), 30)
+    error_models(np.random.default_rng(seed), 10)

@@ -93,6 +93,11 @@ class Corrections:
         is_wanted = self.are_imposed or (self._effects != "none" and (found.is_solved or found.is_impossible))
         return found.coil_errors is not None and is_wanted
 
+    @property
+    def leaves_errors(self) -> bool:
+        """Whether errors of the coils were found, and are still in the data."""
+        return self._screened.coil_errors is not None and not self._removes_what_was_found
+
     @cached_property
     def coil_errors(self) -> CoilErrors:
         """Those that are taken out of the readings."""
@@ -124,7 +129,7 @@ class Corrections:
         GCV's guard lets no sounding have more parameters than 71 % of its data. With three or four coils it therefore
         takes a third layer for noise. But so few coils cannot tell that layer from an error in one of them.
         """
-        if not self._can_be_screened or not (self._screened.coil_errors is None or self._screened.is_solved):
+        if not self._can_be_screened or self.leaves_errors:
             return
         present = np.isfinite(self.data)
         residual = np.where(present, self.data - predicted, 0)

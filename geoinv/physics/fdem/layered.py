@@ -145,7 +145,7 @@ class FDEMPlan(soundings.SoundingPlan):
             reference=soundings.log_reference(self.options.reference, uniform, self._interfaces)[self._usable],
             stated_noise=np.full(len(self._weights), weighting.typical) if self._has_stated_errors else None,
             pooled=True,
-            has_channels=True,
+            has_channels=not self._corrections.leaves_errors,  # those count as noise
             lateral_constraints=self._lateral_constraints,
             bounds=self.options.log_bounds,
             kernels=self._kernels() if is_meshless else None,

@@ -52,7 +52,7 @@ class SoundingProblem(RegularizedProblem):
     kernels: IntegralKernels | None = None
     """The same data without layers, where they are linear in the property itself."""
     has_channels: bool = False
-    """Whether each column of the data of pooled soundings comes from one channel of one instrument."""
+    """Whether each column of the data of pooled soundings is one channel, whose mean misfit is signal and not noise."""
     n_curves: int = 0
     """If not 0, each row of data is so many curves of one length, along which errors may be correlated."""
     unfloored_noise: Floats | None = None

@@ -1,8 +1,8 @@
 """The noise of soundings that share one weight, without the signal that the weight leaves in their residuals.
 
 What the weight smooths away of the ground that the soundings share is left in the residuals of every one. The usual
-estimate, from the misfit, counts that as noise, and comes out some 10 % high. So the residuals are fitted once more,
-linearly and at a smaller weight, and the noise is taken from what is left of them.
+estimate, from the misfit, counts that as noise, and comes out some 10 % high. So each channel's mean residual is taken
+out, the rest is fitted once more, linearly and at a smaller weight, and the noise is taken from what is left.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from geoinv.solvers.soundings.gauss_newton import Fit
 # Our own choices, from the trials in scripts/validation/fdem_errors.py.
 _SMALLER_WEIGHTS = (100, 10, 1)  # factors; the first that leaves enough degrees of freedom is taken
 _FEWEST_DOF = 30  # with fewer, chance matters more than the bias
+_FEWEST_FOR_A_MEAN = 8  # soundings
 _FEWEST_DOF_EACH = 0.3
 
 
@@ -34,7 +35,11 @@ def estimate(fit: Fit, beta: float) -> Estimate | None:
     residual = fit.residual(everyone)
     is_kept = (fit.problem.weights > 0) & ~robust.outliers(residual, fit.robust_noise(everyone))
     eigenvalues, vectors = fit.spectrum(fit.problem.weights * is_kept)
-    components = ((residual * is_kept)[:, None, :] @ vectors)[:, 0]
+    counts = np.maximum(is_kept.sum(axis=0), _FEWEST_FOR_A_MEAN)
+    means = (residual * is_kept).sum(axis=0) / counts * (counts > _FEWEST_FOR_A_MEAN)
+    # Taking a mean out of N values takes one Nth of their variance too.
+    unshared = (residual - means) * is_kept / np.sqrt(1 - (means != 0) / counts)
+    components = (unshared[:, None, :] @ vectors)[:, 0]
 
     # Each fit leaves this share of a component. A datum that is not kept has the eigenvalue 0, and does not count.
     left_by_first = beta / (eigenvalues + beta)
