@@ -69,7 +69,7 @@ class UniformGround:
         sensitivity = np.abs(respond(np.full((1, depths.size + 1), np.log(self.conductivity)))[1][0])
         sensitivity = sensitivity[: self._is_read.size][self._is_read[: len(sensitivity)]]
         is_by_frequency = self._is_wide_band and coils.spacing.max() < 2 * coils.spacing.min()
-        share = _SHARE_WITHIN_REACH_BY_FREQUENCY if is_by_frequency else _SHARE_WITHIN_REACH
+        share = _SHARE_WITHIN_REACH_BY_FREQUENCY if is_by_frequency or is_airborne(coils) else _SHARE_WITHIN_REACH
         return max(float(np.interp(share * row[-1], row[:-1], depths)) for row in sensitivity.cumsum(axis=1))
 
     def interfaces(self, depth: float | None, layers: int | None) -> Floats:

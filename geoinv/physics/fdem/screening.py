@@ -81,7 +81,8 @@ def screened(
             return Screened(name)
         means = channel_errors.mean_sounding(fit)[1]
         errors, fit = _as_offsets_or_gain(fit, found, best, means)
-        name, _ = error_models.most_likely(fit, weights)
+        if (errors.gains != 1).any():  # an offset is no part of the likelihood, but a gain has added to the scatter
+            name, _ = error_models.most_likely(fit, weights)
 
     sizes = np.maximum(np.abs(means), np.median(np.abs(means)))
     is_harmless = bool((np.abs(best.offsets) < _HARMLESS * sizes).all())

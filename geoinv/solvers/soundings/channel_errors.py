@@ -13,10 +13,11 @@ import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.solvers.problem import SoundingProblem
-from geoinv.solvers.soundings.gauss_newton import LOOSE, Fit
+from geoinv.solvers.soundings.gauss_newton import Fit
 
 # The constants are our own, from the trials in scripts/validation/fdem_errors.py.
 _CALIBRATION = 0.01  # of a reading: how well a sound channel is calibrated
+_SETTLED = 0.03  # of an objective of 10 or so, which is then known far better than the margins between suspects
 # The prior variance of the change in the logarithm from the top of the model to its base. The first is a factor of
 # three or so, and the second allows sharp contrasts of a hundred.
 _SWINGS = (1.5, 25.0)
@@ -74,7 +75,7 @@ def verdicts(fit: Fit, noise: float, suspects: Sequence[Floats]) -> list[Verdict
     data, start = np.tile(means, (betas.size, 1)), np.tile(model, (betas.size, 1))
     reference = np.tile(problem.reference[0], (betas.size, 1))
     trials = Fit(SoundingProblem(evaluate, data, weights, problem.penalty, reference), start)
-    trials.settle(everyone, betas, LOOSE)
+    trials.settle(everyone, betas, _SETTLED)
 
     jacobians = trials.weighted_jacobian(everyone)
     of_ground = jacobians @ np.linalg.inv(problem.penalty) @ jacobians.transpose(0, 2, 1) / betas[:, None, None]
