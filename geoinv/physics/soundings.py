@@ -1,4 +1,4 @@
-"""What MT and FDEM share: layers, lateral constraints, the depth of investigation and each station's status."""
+"""What MT and FDEM share: layers, the depth of investigation and each station's status."""
 
 import math
 from abc import abstractmethod
@@ -17,6 +17,7 @@ from geoinv.forms import Form, Traits
 from geoinv.messages import InputError, Progress, counted, listed, warn
 from geoinv.physics import appraisal
 from geoinv.physics.findings import Remark
+from geoinv.physics.lateral import lateral_constraints
 from geoinv.physics.plan import Fits, Plan, Route, SurveyOptions, like, unless_one_of, variable
 from geoinv.settings.table import SOUNDING_MODELS
 from geoinv.solvers.problem import SoundingProblem
@@ -33,13 +34,6 @@ _SMALLNESS = 1e-3  # beside a smoothness of 1: the reference takes over after so
 _DOI_THRESHOLD = 0.8  # of the cumulative sensitivity, in units of the noise (Christiansen and Auken, 2012)
 _MOST_SWING = 10  # decades, up and down in all; more is an oscillation, and no geology
 _WELL_BELOW = 0.9  # of an error floor; a fit to a target is within this of it
-
-# The lateral constraints are capped, so that neither thick layers nor stations that nearly coincide are locked to
-# their neighbours. Both caps are our own choices.
-_STRONGEST_LATERAL_CONSTRAINT = 100.0  # for a layer, beside a vertical smoothness of 1
-_MOST_CLOSENESS = 3  # a pair counts as no more than this many times closer than the usual pair
-_FEWEST_TO_TRIANGULATE = 4  # stations; among fewer, every pair is a candidate
-_GABRIEL_RADIUS = 0.4999  # of a pair's distance: a half, less a margin so that the pair does not rule itself out
 
 # The memory of a sounding is roughly that of so many arrays in double precision.
 _JACOBIANS_HELD = 6
@@ -126,54 +120,6 @@ def _on_layers(model: xr.DataArray, n_stations: int, interfaces: Floats) -> Floa
     tops = np.append(0, interfaces)
     depths = tops + np.append(np.diff(tops), 0) / 2
     return np.broadcast_to(sample_layers(model, depths), (n_stations, depths.size)).copy()
-
-
-def lateral_constraints(
-    survey: Survey, usable: Mask, interfaces: Floats, options: SoundingOptions
-) -> LateralConstraints | None:
-    """Return the lateral constraints between the `usable` stations, or None if the options ask for none.
-
-    The vertical penalty is the squared difference between layers a thickness t apart. A lateral difference over a
-    distance d is weighted by (anisotropy t / d)^2, so that a sideways gradient costs anisotropy^2 times as much as
-    the same gradient downward. The weight is stored as a factor for the pair times a factor for the layer.
-    """
-    if not options.lateral:
-        return None
-    if "easting" not in survey or survey["easting"][usable].isnull().any():
-        raise InputError("--lateral needs the position of every station, and some have none.")
-    points = np.column_stack([survey["easting"].values, survey["northing"].values])[usable]
-    points -= points.mean(axis=0)
-    if not points.any():
-        raise InputError("--lateral needs stations at two or more positions.")
-    pairs, distances = _neighbours(points)
-    usual_distance = np.median(distances[distances > 0])
-    pair_strengths = (usual_distance / np.maximum(distances, usual_distance / _MOST_CLOSENESS)) ** 2
-
-    thickness = np.diff(interfaces, prepend=0)
-    thickness = np.append(thickness, thickness[-1])  # the half-space counts as the layer above it
-    layer_strengths = np.minimum((options.anisotropy * thickness / usual_distance) ** 2, _STRONGEST_LATERAL_CONSTRAINT)
-    return LateralConstraints(pairs, pair_strengths, layer_strengths)
-
-
-def _neighbours(points: Floats) -> tuple[Integers, Floats]:
-    """Return the pairs of neighbouring stations, as rows of two indices, and their distances in m.
-
-    They form the Gabriel graph: two stations are neighbours if no third lies inside the circle that has them as its
-    diameter. That gives a chain along a line and a net over a map. Its edges are among the Delaunay triangulation's.
-    """
-    from scipy.spatial import Delaunay, KDTree
-
-    if len(points) < _FEWEST_TO_TRIANGULATE:
-        pairs = np.column_stack(np.triu_indices(len(points), 1))
-    else:
-        triangles = Delaunay(points, qhull_options="QJ").simplices  # QJ joggles the points, which may lie on a line
-        sides = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-        pairs = np.unique(np.sort(sides), axis=0)
-    distances = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
-    midpoints = points[pairs].mean(axis=1)
-    to_nearest_station, _ = KDTree(points).query(midpoints)
-    are_neighbours = to_nearest_station >= _GABRIEL_RADIUS * distances
-    return pairs[are_neighbours], distances[are_neighbours]
 
 
 class SoundingPlan(Plan):
@@ -272,6 +218,12 @@ class SoundingPlan(Plan):
             variables["reference"] = like(model, values, "reference model")
         n_raised = None if solution.is_raised is None else int(solution.is_raised.sum())
         return Products(model, variables, {"n_weights_raised": n_raised})
+
+    def _tie_stations(self) -> LateralConstraints | None:
+        """Return the lateral constraints, or None if the options ask for none."""
+        if not self.options.lateral:
+            return None
+        return lateral_constraints(self.survey, self._usable, self._interfaces, self.options.anisotropy)
 
     def name_usable(self, chosen: Mask) -> str:
         """As `name_stations`, for a choice among the usable stations."""

@@ -37,7 +37,11 @@ CASES: dict[str, tuple[Callable[[int], geoinv.Survey], dict[str, Any], tuple[str
     "MT": (synth("mt"), {}, _NONLINEAR),
     "FDEM": (synth("fdem", stations=30), {}, (*_NONLINEAR, "riesz")),
     "FDEM at ten heights": (synthetic.at_several_heights, {}, ("riesz", "mngn2", "rtr")),
-    "FDEM, one coil 15 % high, and `--noise` given": (miscalibrated, {"noise": 1.0}, ("occam", "rtr", "etr")),
+    "FDEM, one coil 15 % high, left so, `--noise` given": (
+        miscalibrated,
+        {"noise": 1.0, "effects": "none"},
+        ("occam", "rtr", "etr"),
+    ),
 }
 
 

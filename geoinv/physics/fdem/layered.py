@@ -85,7 +85,7 @@ class FDEMPlan(soundings.SoundingPlan):
 
         self._ground = self._corrections.ground
         self._interfaces = self._ground.interfaces(options.depth, options.layers)
-        self._lateral_constraints = soundings.lateral_constraints(survey, self._usable, self._interfaces, options)
+        self._lateral_constraints = self._tie_stations()
         self.settings = vars(options) | {"layers": self._interfaces.size + 1, "depth": float(self._interfaces[-1])}
         self.settings |= {"error_floor": self._error_floor, "in_phase": self._fits_in_phase}
 

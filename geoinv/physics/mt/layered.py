@@ -120,7 +120,7 @@ class MTPlan(soundings.SoundingPlan):
         skin_depths = np.sqrt(np.concatenate(resistivities) / (np.pi * MU0 * self._frequency[self._present]))
         self._interfaces = _interfaces(skin_depths, options)
 
-        self._lateral_constraints = soundings.lateral_constraints(survey, self._usable, self._interfaces, options)
+        self._lateral_constraints = self._tie_stations()
         self._weights, self._floored_noise, self._stated_noise = self._weigh()
         self.settings = vars(options) | {"layers": self._interfaces.size + 1, "depth": float(self._interfaces[-1])}
         self.settings["error_floor"] = self._error_floor
