@@ -3,6 +3,7 @@
 They have too few numbers for the shared table reader to find their layout, as a row may be a name alone.
 """
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -179,7 +180,7 @@ def _entries(path: Path, survey: Survey, value_header: re.Pattern[str]) -> Itera
     names = set(np.char.lower(survey.station_names.astype(str)))
     rows = [row for row in _rows(path, names) if any(row.fields)]
     header = _header(rows, names, value_header)
-    rows = [row for row in rows if not row.comment and row is not header]
+    rows = [row for row in rows if not row.comment and (header is None or row.line > header.line)]
     if not rows:
         raise InputError(f"{path}: the file lists no station.")
     columns = [split_unit(field) for field in header.fields] if header else []
@@ -205,19 +206,23 @@ def _entries(path: Path, survey: Survey, value_header: re.Pattern[str]) -> Itera
 
 
 def _header(rows: list[Row], names: set[str], value_header: re.Pattern[str]) -> Row | None:
-    """The first row, if it names a column of stations. A comment just above it serves if it is nothing but names."""
+    """The last row above the first station that names a column of stations. A comment must be nothing but names."""
+    above = itertools.takewhile(lambda row: row.comment or not _has_station(row.fields, names), rows)
 
-    def names_stations(row: Row) -> bool:
-        has_column = any(_STATION_HEADER.fullmatch(split_unit(field)[0]) for field in row.fields)
-        return has_column and row.fields[0].lower() not in names
+    def is_header(row: Row) -> bool:
+        has_values = any(value_header.fullmatch(split_unit(field)[0]) for field in row.fields)
+        is_plain = has_values and all(_is_known(field, value_header) for field in row.fields)
+        return _heads_stations(row.fields) and (is_plain or not row.comment)
 
-    first = next((number for number, row in enumerate(rows) if not row.comment), None)
-    if first is None or names_stations(rows[first]):
-        return None if first is None else rows[first]
-    above = rows[first - 1]
-    is_plain = first > 0 and len(above.fields) > 1 and all(_is_known(field, value_header) for field in above.fields)
-    has_values = any(value_header.fullmatch(split_unit(field)[0]) for field in above.fields)
-    return above if is_plain and has_values and names_stations(above) else None
+    return next(filter(is_header, reversed(list(above))), None)
+
+
+def _has_station(fields: list[str], names: set[str]) -> bool:
+    return any(field.lower() in names for field in fields) or fields[0].lower() in _EVERY_STATION
+
+
+def _heads_stations(fields: list[str]) -> bool:
+    return any(_STATION_HEADER.fullmatch(split_unit(field)[0]) for field in fields)
 
 
 def _is_known(field: str, value_header: re.Pattern[str]) -> bool:
@@ -228,13 +233,16 @@ def _is_known(field: str, value_header: re.Pattern[str]) -> bool:
 def _rows(path: Path, names: set[str]) -> list[Row]:
     if is_zip(path):
         return [Row(line, cells, "".join(cells).startswith("#")) for line, cells in enumerate(read_cells(path), 1)]
-    rows = []
+    rows: list[Row] = []
+    of_header = None  # its separator holds below it, whatever a note may contain
     for number, line in enumerate(read_text(path).split("\n"), 1):
         is_comment = line.lstrip().startswith("#")
         text = re.sub(r"\s#\s.*", "", line.lstrip(" #") if is_comment else line).strip(" ")
-        rows.append(
-            Row(number, [text] if text.lower() in names else split_fields(text, _separator(text, names)), is_comment)
-        )
+        separator = of_header or _separator(text, names)
+        fields = [text] if text.lower() in names else split_fields(text, separator)
+        if not is_comment and _heads_stations(fields) and not _has_station(fields, names):
+            of_header = separator
+        rows.append(Row(number, fields, is_comment))
     return rows
 
 

@@ -299,6 +299,7 @@ def test_the_depth_of_investigation_is_a_skin_depth_wherever_the_layers_end(dept
     [
         "# the dead band at each site\nS2\n# station\nS1 0.98\n* 40 100\n",
         "# bad data\nstation,period_min,period_max,why\nS2,,,cows\ns1,1,1,\nall,40,,too few windows\n",
+        "sep=,\nBad data\nstation,period,period_max,note\nS2,,,cows; a fence\nS1,1,1,\n*,40,100,\n",
         "Site;Frequency (Hz);Frequency 2\nS2;;\nS1;1,02;\n*;0,01;\n*;0,0147;\n*;0,0215;\n",
     ],
 )
