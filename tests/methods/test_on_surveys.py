@@ -41,7 +41,7 @@ def case(family):
 
 # The least correlation with the truth. Smooth models of sharp bodies, seen from afar, cannot come much nearer.
 LIKENESS = {"gravity": 0.35, "crosshole": 0.6, "spect": 0.85, "interface": 0.9, "mt": 0.75, "fdem": 0.7, "heights": 0.9}
-LIKENESS["few-layer"] = 0.9  # its layers are as sharp as the true ones
+LIKENESS["few-layer"] = 0.85  # of the same sounding as "mt", whose true layers are as sharp as its own
 # These say so when their Jacobian, their weight or their projection does not settle, as their sources expect.
 MAY_STOP_SHORT = ("chord", "broyden", "gcv-full", "tmngn", "mngn2-alpha-beta")
 

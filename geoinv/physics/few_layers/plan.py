@@ -131,6 +131,7 @@ class FewLayerPlan(Plan):
         on_smooth_layers = few_layers.on_common_depths(self._name, values, depths, smooth.interfaces)
         products = smooth.products(replace(solution, model=np.log(on_smooth_layers.values)), smooth.routes[0])
 
+        depths = depths.astype(np.float32).astype(float)  # so that a fixed depth is the same one at every station
         interfaces = _common_depths(smooth.interfaces, depths)
         cells = few_layers.on_common_depths(self._name, values, depths, interfaces).values
         products.model = layered_model(self._name, interfaces, spread(cells, smooth.usable))
@@ -175,7 +176,7 @@ def _from_logarithms(logarithms: Floats) -> Floats:
 
 def _common_depths(smooth_interfaces: Floats, depths: Floats) -> Floats:
     """Return depths in m on which the stations' own `depths` show sharply, and which span the smooth model's."""
-    distinct = np.unique(depths.astype(np.float32)).astype(float)  # a fixed depth may differ by its rounding
+    distinct = np.unique(depths)
     if distinct.size <= _MOST_EXACT_DEPTHS:
         return np.union1d(smooth_interfaces, distinct)
     edges = np.append(0, smooth_interfaces)
