@@ -1,12 +1,22 @@
-"""The names of FDEM coil pairs."""
+"""The names of FDEM coil pairs, and the scale of their readings."""
 
 import re
 
 import numpy as np
 
-from geoinv.arrays import Mask
+from geoinv.arrays import Floats, Mask
+from geoinv.data.impedance import MU0
 from geoinv.data.stored import Stored
 from geoinv.messages import InputError, listed
+
+
+def reading_per_field(frequency: Floats | float, spacing: Floats | float) -> Floats:
+    """Return the reading in S/m for a secondary field as large as the primary, at a frequency in Hz and a spacing in m.
+
+    Apparent conductivity is defined as 4 Q / (w mu0 s^2), with Q the quadrature part of the secondary field over the
+    primary, and s the spacing (McNeill, 1980).
+    """
+    return np.divide(4, 2 * np.pi * frequency * MU0 * spacing**2)
 
 
 def coil_names(stored: Stored) -> list[str]:

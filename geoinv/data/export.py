@@ -57,7 +57,9 @@ def export(stored: Stored, path: PathLike, what: str | None = None) -> list[Path
         raise InputError(f"{path}: a {suffix} file cannot hold the {what}. Use one of: {', '.join(formats)}.")
     if what == "data":
         data_writers[suffix](stored, path)
-    elif (what, suffix) == ("model", ".csv") and isinstance(stored, Result) and stored.layers:
+    elif (
+        (what, suffix) == ("model", ".csv") and isinstance(stored, Result) and few_layers.has_few_layers(stored.dataset)
+    ):
         _write_csv(few_layer_table(stored), path)
     else:
         model_writers[suffix](_chosen(stored, what, path), stored, path)

@@ -131,7 +131,7 @@ class Result(Stored):
 
         For a few-layer model it is neither, but spans the intervals of all the layers that may reach into the cell.
         """
-        if self.layers and f"{few_layers.DEPTH}_low" in self:
+        if few_layers.has_few_layers(self.dataset) and f"{few_layers.DEPTH}_low" in self:
             low, high = few_layers.cell_intervals(self.dataset)
             return self.model.copy(data=low), self.model.copy(data=high)
         if "posterior_std" not in self:

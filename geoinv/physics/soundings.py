@@ -131,6 +131,7 @@ class SoundingPlan(Plan):
     forms: tuple[Form, ...]
     property_name: str
     why: str
+    default_error_floor: float
     seconds_each: float
     station_noise_unit: str
     survey: Survey
@@ -218,6 +219,10 @@ class SoundingPlan(Plan):
             variables["reference"] = like(model, values, "reference model")
         n_raised = None if solution.is_raised is None else int(solution.is_raised.sum())
         return Products(model, variables, {"n_weights_raised": n_raised})
+
+    @property
+    def _error_floor(self) -> float:
+        return self.default_error_floor if self.options.error_floor is None else self.options.error_floor
 
     def _tie_stations(self) -> LateralConstraints | None:
         """Return the lateral constraints, or None if the options ask for none."""

@@ -37,6 +37,7 @@ import libdlf
 import numpy as np
 
 from geoinv.arrays import Floats, Integers
+from geoinv.data.coils import reading_per_field
 from geoinv.data.survey import Survey
 from geoinv.kernels.layered import MU0, coil_responses, coil_responses_of_free_layers
 
@@ -85,7 +86,7 @@ class Coils:
         self._lowest_height = survey["height"].values + station_height.min()
         self._lift = station_height - station_height.min() if np.ptp(station_height) > 0 else None
         """How far each station is above the lowest, in m; or None if all are at one height."""
-        self.per_field = 4 / (2 * np.pi * self.frequency * MU0 * self.spacing**2)
+        self.per_field = reading_per_field(self.frequency, self.spacing)
         """The reading, in S/m, for a secondary field as large as the primary."""
         if "calibration_height" in survey:
             self._gain = self._calibration_gain(survey["calibration_height"].values)

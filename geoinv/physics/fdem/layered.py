@@ -22,8 +22,6 @@ from geoinv.physics.soundings import spread
 from geoinv.solvers.problem import IntegralKernels, SoundingProblem
 from geoinv.solvers.solution import SoundingSolution
 
-_ERROR_FLOOR = 0.02  # of a reading; the repeatability that a meter states leaves out its drift and its tilt
-
 # The thresholds of the refusals and the warnings are our own choices, between false alarms and missed faults.
 _ONE_READING = 1.5  # a mean number of readings for each station that is lower rounds to one
 _TWO_READINGS = 2.5
@@ -67,6 +65,7 @@ class FDEMPlan(soundings.SoundingPlan):
     forms = (Form.POOLED_SOUNDINGS, Form.INTEGRAL_EQUATIONS)
     property_name = "conductivity"
     why = "the problem is nonlinear, and the soundings have so few readings that they must share a weight"
+    default_error_floor = 0.02  # of a reading; a meter's stated repeatability leaves out its drift and its tilt
     seconds_each = 0.003
     noise_unit = station_noise_unit = "mS/m"
 
@@ -95,10 +94,6 @@ class FDEMPlan(soundings.SoundingPlan):
         if self.options.in_phase is not None:
             return self.options.in_phase
         return "in_phase" in self.survey and depths.is_airborne(self._coils) and self.options.response == "full"
-
-    @property
-    def _error_floor(self) -> float:
-        return _ERROR_FLOOR if self.options.error_floor is None else self.options.error_floor
 
     @property
     def imposes_effects(self) -> bool:

@@ -33,7 +33,6 @@ _MOST_LAYERS = 80
 _TOP_LAYERS_PER_SKIN_DEPTH = 5  # the first interface lies at the least skin depth over this
 _DEEPEST_SKIN_DEPTHS = 1.5  # the last lies at this many times the greatest
 _PERIOD_SLACK = 1e-6  # relative; a period that is named in --periods stays in, though 1 / frequency is rounded
-_ERROR_FLOOR = 0.01  # of |Z|; few transfer functions are better, whatever they state
 _PRECISION = 1e-3  # in ln Z; curves are often written with only three or four digits
 _MANY = 0.25  # a station is flagged if over this share of its data are outliers
 _POOR_FIT = 0.15  # in ln|Z|: 30 % in apparent resistivity, or 9 degrees
@@ -76,6 +75,7 @@ class MTPlan(soundings.SoundingPlan):
     forms = (Form.SOUNDINGS,)
     property_name = "resistivity"
     why = "the problem is nonlinear, and GCV is stable on field soundings only once a model has settled"
+    default_error_floor = 0.01  # of |Z|; few transfer functions are better, whatever they state
     seconds_each = 0.01
     noise_unit = "ln|Z|"
     station_noise_unit = "1"
@@ -124,10 +124,6 @@ class MTPlan(soundings.SoundingPlan):
         self._weights, self._floored_noise, self._stated_noise = self._weigh()
         self.settings = vars(options) | {"layers": self._interfaces.size + 1, "depth": float(self._interfaces[-1])}
         self.settings["error_floor"] = self._error_floor
-
-    @property
-    def _error_floor(self) -> float:
-        return _ERROR_FLOOR if self.options.error_floor is None else self.options.error_floor
 
     @property
     def imposes_effects(self) -> bool:

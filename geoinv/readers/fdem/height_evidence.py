@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.data.impedance import MU0
+from geoinv.data.coils import reading_per_field
 from geoinv.readers.fdem.readings import Coil
 
 HIGHEST = 500.0
@@ -90,7 +90,7 @@ def _strongest_reading(coil: Coil, heights: Floats) -> Floats:
     coefficient. The other orientations give less.
     """
     quadrature = _GREATEST_QUADRATURE * (coil.spacing / heights) ** 3 / 4
-    return quadrature * 4 / (2 * np.pi * coil.frequency * MU0 * coil.spacing**2)
+    return quadrature * reading_per_field(coil.frequency, coil.spacing)
 
 
 def _fall_with_height(coil: Coil, heights: Floats, readings: Floats) -> _Fit:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.data.impedance import MU0
+from geoinv.data.coils import reading_per_field
 from geoinv.messages import InputError, about, listed, warn
 from geoinv.readers import lines, units
 from geoinv.readers.fdem import channels, height_columns
@@ -135,9 +135,7 @@ def _readings(table: Table, columns: list[_Column]) -> dict[Coil, dict[str, Floa
         coils[column.coil][column.part] = _values(table, column, coils[column.coil])
     for coil, parts in coils.items():
         if "quadrature" in parts:  # the measurement itself, where a vendor's conductivity is derived from it
-            parts["apparent_conductivity"] = (
-                parts.pop("quadrature") * 2 / (np.pi * coil.frequency * MU0 * coil.spacing**2)
-            )
+            parts["apparent_conductivity"] = parts.pop("quadrature") * reading_per_field(coil.frequency, coil.spacing)
     return {coil: parts for coil, parts in coils.items() if "apparent_conductivity" in parts}
 
 

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.data.coils import coil_names
-from geoinv.data.impedance import MU0
+from geoinv.data.coils import coil_names, reading_per_field
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.messages import rounded
@@ -42,15 +41,11 @@ def is_read_in_ppm(stored: Survey | Result) -> bool:
 
 
 def shown_unit(stored: Survey | Result) -> tuple[str, Floats]:
-    """Return the unit in which the readings are shown, and the factor that takes each coil to it from S/m.
-
-    Apparent conductivity is defined as 4 Q / (w mu0 s^2), with Q the quadrature part of the secondary field over the
-    primary, and s the spacing.
-    """
+    """Return the unit in which the readings are shown, and the factor that takes each coil to it from S/m."""
     spacing = stored["spacing"].values
     if not is_read_in_ppm(stored):
         return "mS/m", np.full(spacing.size, _MILLI)
-    return "ppm", _PPM * 2 * np.pi * stored["frequency"].values * MU0 * spacing**2 / 4
+    return "ppm", _PPM / reading_per_field(stored["frequency"].values, spacing)
 
 
 def draw_readings(figure: "Figure", stored: Survey | Result) -> None:
