@@ -1,23 +1,27 @@
 """The memory and the threads that a run may use."""
 
-import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
 
-import numba
 import psutil
-from threadpoolctl import ThreadpoolController
 
 from geoinv.messages import InputError
+from geoinv.threads import (
+    Item,
+    Outcome,
+    at_most_blas_threads,
+    at_most_threads,
+    in_threads,
+    single_threaded_blas,
+    slices,
+    thread_count,
+)
 
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+__all__ = ["Item", "Outcome", "in_threads", "single_threaded_blas", "slices"]
+
 
 _SHARE_OF_FREE = 0.8
 _ALWAYS_FREE = 3.5e8  # little more than the program holds already
@@ -35,7 +39,7 @@ def limited(max_memory: float | str | None = None, threads: int | None = None) -
         if threads is None:
             yield
         else:
-            with at_most_threads(threads), _pools().limit(limits=thread_count(), user_api="blas"):
+            with at_most_threads(threads), at_most_blas_threads(thread_count()):
                 yield
     finally:
         _memory.reset(token)
@@ -79,49 +83,3 @@ def shortage(needed: float) -> str:
 def gigabytes(size: float) -> str:
     """A number of bytes in GB, to two or three digits."""
     return f"{size / 1e9:,.0f}" if size > 1e11 else f"{size / 1e9:.3g}" if size > 1e10 else f"{size / 1e9:.2g}"
-
-
-def thread_count() -> int:
-    """The threads that may be used here."""
-    return int(numba.get_num_threads())
-
-
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """For work that has threads of its own: idle BLAS threads would only spin against them."""
-    return _pools().limit(limits=1, user_api="blas")
-
-
-@contextmanager
-def at_most_threads(count: int) -> Iterator[None]:
-    """Limit Numba. On a busy machine, waiting for a thread with no work can cost more than the work."""
-    before = thread_count()
-    numba.set_num_threads(max(min(count, before), 1))
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)
-
-
-def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-    """Map a function that releases the GIL and starts no threads itself."""
-    items = list(items)
-    if min(len(items), threads := thread_count()) < 2:
-        return [work(item) for item in items]
-    return list(_executor(threads, os.getpid()).map(work, items))
-
-
-def slices(length: int, most: int) -> list[slice]:
-    """Even parts of a range, none longer than `most`."""
-    parts = -(-length // max(most, 1))
-    return [slice(length * part // parts, length * (part + 1) // parts) for part in range(parts)]
-
-
-@cache
-def _executor(threads: int, process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(threads, "geoinv")
-
-
-@cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController()

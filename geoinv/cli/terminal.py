@@ -19,17 +19,21 @@ _LOG_INTERVAL = 5  # seconds between lines of progress when stderr is not a term
 
 class _WarningPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"Warning: {_printable(record.getMessage())}", file=sys.stderr)
+        heading = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(heading + _printable(record.getMessage()), file=sys.stderr)
 
 
 @contextmanager
 def warnings_on_stderr() -> Iterator[None]:
-    """Print geoinv's warnings as they come."""
+    """Print geoinv's warnings as they come, and its notice that it is compiling."""
     handler = _WarningPrinter()
+    level = logger.level
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:
+        logger.setLevel(level)
         logger.removeHandler(handler)
 
 

@@ -1,44 +1,49 @@
-"""The compiler settings that all kernels share."""
+"""How a function becomes a kernel.
+
+No kernel uses Numba's `parallel=True`. That takes several times as long to compile, and its thread pools hang in a
+forked process or abort when two threads enter them. Kernels release the GIL, and `geoinv.threads` shares them out.
+
+A first run waits for the compiler. Plain loops compile quickly; array expressions and assignments to slices do not.
+"""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar, cast
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
-from geoinv.messages import logger
+from geoinv.kernels.cache import keep_compiled
+from geoinv.threads import in_threads, shares
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
 
 # Full fastmath would assume that NaN and infinity never occur; fusing multiply-adds is safe.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
-prange = cast("type[range]", numba.prange)
+
+def helper(function: Function) -> Function:
+    """Mark a function that only kernels call. It is compiled into them, and stays plain Python for anyone else."""
+    return cast("Function", register_jitable(**_OPTIONS)(function))
 
 
 def serial(function: Function) -> Function:
-    """Compile a function for one thread."""
-    return cast("Function", _compiled(function, parallel=False))
+    """Compile a function that runs on the thread that calls it."""
+    kernel = numba.njit(nogil=True, **_OPTIONS)(function)
+    keep_compiled(kernel, function)
+    return cast("Function", kernel)
 
 
-def parallel(function: Function) -> Function:
-    """Compile a function whose `prange` loops run on all threads."""
-    return cast("Function", _compiled(function, parallel=True))
+def parallel(function: Callable[Concatenate[int, int, Arguments], None]) -> Callable[Concatenate[int, Arguments], None]:
+    """Compile `function(start, stop, ...)`, which writes the outcome of the items from `start` to `stop` into arrays.
 
+    Call it with the number of items in place of those two. Each thread then takes some of the items.
+    """
+    kernel = serial(function)
 
-def _compiled(function: Callable[..., Any], parallel: bool) -> Any:
-    """Numba keeps its cache beside the source or, where that is read-only, in the user's cache folder."""
-    try:
-        return numba.njit(cache=True, parallel=parallel, **_OPTIONS)(function)
-    except RuntimeError:  # it can write in neither
-        _warn_of_no_cache()
-        return numba.njit(parallel=parallel, **_OPTIONS)(function)
+    @wraps(function)
+    def on_all_threads(count: int, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
+        in_threads(lambda share: kernel(share.start, share.stop, *arguments, **keywords), shares(count))
 
-
-@cache
-def _warn_of_no_cache() -> None:
-    logger.warning("Compiled code cannot be kept, so each run compiles. Set NUMBA_CACHE_DIR to your own folder.")
+    return on_all_threads

@@ -7,7 +7,7 @@ first two.
 import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
-from geoinv.kernels.jit import serial
+from geoinv.kernels.jit import helper, serial
 from geoinv.kernels.prism import station_row
 
 _1, _2, _3 = np.uint64(1), np.uint64(2), np.uint64(3)  # an unsigned index needs no test for counting from the end
@@ -88,7 +88,7 @@ def spread(values: Floats, first: Integers, weights: tuple[Floats, ...], planes:
                 flat[at + _3] += share * x3
 
 
-@serial
+@helper
 def _node(planes: Floats, plane: int, row: int, column: int) -> np.uint64:
     return np.uint64((plane * planes.shape[1] + row) * planes.shape[2] + column)
 
@@ -117,7 +117,7 @@ def scatter(pointers: Integers, cells: Integers, values: Floats, data: Floats, o
             out[cells[entry]] += values[entry] * datum
 
 
-@serial
+@helper
 def _by_offset(shares: Floats, spans: Integers, first: int, weights: Floats) -> Floats:
     """How much each of some cells counts at each distance, in lattice steps, from a station's nodes."""
     last = first + weights.size - 1
@@ -129,7 +129,7 @@ def _by_offset(shares: Floats, spans: Integers, first: int, weights: Floats) -> 
     return out
 
 
-@serial
+@helper
 def _as_interpolated(kernel: Floats, layer: int, plane: int, z: Floats, along_y: Floats, along_x: Floats) -> Floats:
     """What the lattice gives at a station for each of some cells of one layer."""
     rows, line = np.zeros((len(along_y), along_x.shape[1])), np.empty(along_x.shape[1])

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from geoinv.arrays import Complexes, Floats
-from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.jit import helper, parallel
 
 MU0 = 4e-7 * math.pi
 
@@ -23,20 +23,20 @@ _OPAQUE = 14.0  # nepers one way; what lies deeper changes the response by 1e-12
 _DAMPED_IN_AIR = 40.0  # nepers down to the ground and back; exp(-40) is below the rounding error of a sum
 
 
-@serial
+@helper
 def _reciprocal(value: complex) -> complex:
     scale = 1.0 / (value.real * value.real + value.imag * value.imag)
     return complex(value.real * scale, -value.imag * scale)
 
 
-@serial
+@helper
 def _root(square: complex) -> complex:
     """The square root of a number in the first quadrant."""
     real = math.sqrt(0.5 * (math.sqrt(square.real * square.real + square.imag * square.imag) + square.real))
     return complex(real, 0.5 * square.imag / real)
 
 
-@serial
+@helper
 def _tanh_over_root(square: complex, thickness: float) -> complex:
     """T. Most layers are thin, and there Lambert's continued fraction needs no root and no exponential."""
     x = square * (thickness * thickness)
@@ -48,7 +48,7 @@ def _tanh_over_root(square: complex, thickness: float) -> complex:
     return (1.0 - decay) * _reciprocal((1.0 + decay) * root)
 
 
-@serial
+@helper
 def _admittance(
     wavenumber: float, omega: float, conductivity: Floats, thickness: Floats, slope: Complexes, carry: Complexes
 ) -> complex:
@@ -87,7 +87,7 @@ def _admittance(
     return admittance
 
 
-@serial
+@helper
 def _plane_wave(frequency: Floats, conductivity: Floats, thickness: Floats, data: Floats, jacobian: Floats) -> None:
     slope, carry = np.empty(jacobian.shape[1], np.complex128), np.empty(conductivity.size, np.complex128)
     count = frequency.size
@@ -101,7 +101,6 @@ def _plane_wave(frequency: Floats, conductivity: Floats, thickness: Floats, data
             jacobian[row, column], jacobian[count + row, column] = change.real, change.imag
 
 
-@parallel
 def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Floats) -> tuple[Floats, Floats]:
     """ln|Zxy| (Z in ohm) and then its phase (rad), with their derivatives by ln resistivity.
 
@@ -110,12 +109,18 @@ def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Float
     """
     stations, count = frequency.shape
     data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, thickness.size + 1))
-    for station in prange(stations):
-        _plane_wave(frequency[station], np.exp(-log_resistivity[station]), thickness, data[station], jacobian[station])
+    _magnetotelluric(stations, frequency, log_resistivity, thickness, data, jacobian)
     return data, jacobian
 
 
 @parallel
+def _magnetotelluric(
+    start: int, stop: int, frequency: Floats, log_resistivity: Floats, thickness: Floats, data: Floats, jacobian: Floats
+) -> None:
+    for station in range(start, stop):
+        _plane_wave(frequency[station], np.exp(-log_resistivity[station]), thickness, data[station], jacobian[station])
+
+
 def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tuple[Floats, Floats]:
     """As `magnetotelluric`, with the derivatives by each entry of `log_layers`.
 
@@ -123,9 +128,18 @@ def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tup
     """
     stations, count = frequency.shape
     columns = log_layers.shape[1]
-    layers = (columns + 1) // 2
     data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, columns))
-    for station in prange(stations):
+    _magnetotelluric_of_free_layers(stations, frequency, log_layers, data, jacobian)
+    return data, jacobian
+
+
+@parallel
+def _magnetotelluric_of_free_layers(
+    start: int, stop: int, frequency: Floats, log_layers: Floats, data: Floats, jacobian: Floats
+) -> None:
+    count, columns = frequency.shape[1], log_layers.shape[1]
+    layers = (columns + 1) // 2
+    for station in range(start, stop):
         conductivity = np.exp(-log_layers[station, :layers])
         thickness = np.exp(log_layers[station, layers:])
         _plane_wave(frequency[station], conductivity, thickness, data[station], jacobian[station])
@@ -133,10 +147,9 @@ def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tup
         for row in range(2 * count):
             for column in range(layers, columns):
                 jacobian[station, row, column] *= -1.0
-    return data, jacobian
 
 
-@serial
+@helper
 def _coils(
     wavenumber: Floats,
     frequency: Floats,
@@ -172,7 +185,6 @@ def _coils(
                     jacobian[coils + coil, column] += weight * slope[column].real
 
 
-@parallel
 def coil_responses(
     wavenumber: Floats, frequency: Floats, weights: Floats, lift: Floats, log_conductivity: Floats, thickness: Floats
 ) -> tuple[Floats, Floats]:
@@ -186,13 +198,28 @@ def coil_responses(
     """
     stations, rows = log_conductivity.shape[0], 2 * weights.shape[2]
     data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, thickness.size + 1))
-    for station in prange(stations):
-        conductivity = np.exp(log_conductivity[station])
-        _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
+    _coil_responses(stations, wavenumber, frequency, weights, lift, log_conductivity, thickness, data, jacobian)
     return data, jacobian
 
 
 @parallel
+def _coil_responses(
+    start: int,
+    stop: int,
+    wavenumber: Floats,
+    frequency: Floats,
+    weights: Floats,
+    lift: Floats,
+    log_conductivity: Floats,
+    thickness: Floats,
+    data: Floats,
+    jacobian: Floats,
+) -> None:
+    for station in range(start, stop):
+        conductivity = np.exp(log_conductivity[station])
+        _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
+
+
 def coil_responses_of_free_layers(
     wavenumber: Floats, frequency: Floats, weights: Floats, lift: Floats, log_layers: Floats
 ) -> tuple[Floats, Floats]:
@@ -201,10 +228,26 @@ def coil_responses_of_free_layers(
     That has a row for each station: ln conductivity (S/m) of N layers, and then ln thickness (m) of the first N - 1.
     """
     stations, columns = log_layers.shape
-    layers, rows = (columns + 1) // 2, 2 * weights.shape[2]
+    rows = 2 * weights.shape[2]
     data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, columns))
-    for station in prange(stations):
+    _coil_responses_of_free_layers(stations, wavenumber, frequency, weights, lift, log_layers, data, jacobian)
+    return data, jacobian
+
+
+@parallel
+def _coil_responses_of_free_layers(
+    start: int,
+    stop: int,
+    wavenumber: Floats,
+    frequency: Floats,
+    weights: Floats,
+    lift: Floats,
+    log_layers: Floats,
+    data: Floats,
+    jacobian: Floats,
+) -> None:
+    layers = (log_layers.shape[1] + 1) // 2
+    for station in range(start, stop):
         conductivity = np.exp(log_layers[station, :layers])
         thickness = np.exp(log_layers[station, layers:])
         _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
-    return data, jacobian

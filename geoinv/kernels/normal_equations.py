@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from geoinv.arrays import Floats, Integers
-from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.jit import helper, parallel
 
 _STIFF = 1e30
 
 
-@serial
+@helper
 def _factor(weighted: Floats, penalty: Floats, beta: float, held: Floats) -> Floats:
     """U in the upper triangle, where U'U = J'J + beta P. A matrix that is not positive gives NaN."""
     factor = weighted.T @ weighted + beta * penalty
@@ -32,7 +32,6 @@ def _factor(weighted: Floats, penalty: Floats, beta: float, held: Floats) -> Flo
     return factor
 
 
-@parallel
 def steps(
     jacobian: Floats,
     which: Integers,
@@ -46,7 +45,25 @@ def steps(
     """Minimize |w (J step - residual)|^2 + beta |departure + step|_P^2 for the Jacobians `which`."""
     size = penalty.shape[1]
     found = np.empty((which.size, size))
-    for problem in prange(which.size):
+    _steps(which.size, jacobian, which, weights, residual, departure, penalty, beta, held, found)
+    return found
+
+
+@parallel
+def _steps(
+    start: int,
+    stop: int,
+    jacobian: Floats,
+    which: Integers,
+    weights: Floats,
+    residual: Floats,
+    departure: Floats,
+    penalty: Floats,
+    beta: Floats,
+    held: Floats,
+    found: Floats,
+) -> None:
+    for problem in range(start, stop):
         found[problem] = _step(
             jacobian[which[problem]],
             weights[problem],
@@ -56,10 +73,9 @@ def steps(
             beta[problem],
             held[problem],
         )
-    return found
 
 
-@serial
+@helper
 def _step(
     jacobian: Floats, weights: Floats, residual: Floats, departure: Floats, penalty: Floats, beta: float, held: Floats
 ) -> Floats:
@@ -79,20 +95,34 @@ def _step(
     return step
 
 
-@parallel
 def leverages(
     jacobian: Floats, which: Integers, weights: Floats, penalty: Floats, beta: Floats, held: Floats
 ) -> Floats:
     """The diagonal of each influence matrix."""
     found = np.empty(weights.shape)
-    for problem in prange(which.size):
-        found[problem] = _leverage(
-            jacobian[which[problem]], weights[problem], penalty[which[problem]], beta[problem], held[problem]
-        )
+    _leverages(which.size, jacobian, which, weights, penalty, beta, held, found)
     return found
 
 
-@serial
+@parallel
+def _leverages(
+    start: int,
+    stop: int,
+    jacobian: Floats,
+    which: Integers,
+    weights: Floats,
+    penalty: Floats,
+    beta: Floats,
+    held: Floats,
+    found: Floats,
+) -> None:
+    for problem in range(start, stop):
+        found[problem] = _leverage(
+            jacobian[which[problem]], weights[problem], penalty[which[problem]], beta[problem], held[problem]
+        )
+
+
+@helper
 def _leverage(jacobian: Floats, weights: Floats, penalty: Floats, beta: float, held: Floats) -> Floats:
     weighted = jacobian * weights.reshape(-1, 1)
     factor, solved = _factor(weighted, penalty, beta, held), weighted.T.copy()

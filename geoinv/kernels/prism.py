@@ -19,7 +19,7 @@ import math
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.jit import helper, parallel, serial
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11  # m3 / (kg s2), CODATA 2018
 
@@ -27,13 +27,13 @@ _SERIES_LIMIT = 0.04  # the first term left out is 1e-15 of the sum
 _BELOW_ONE = 1.0 - 2.0**-52
 
 
-@serial
+@helper
 def _odd_series(value: float, square: float) -> float:
     """atanh(value) when `square` is value**2, and atan(value) when it is -value**2."""
     return value * (1.0 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9)))))
 
 
-@serial
+@helper
 def _vertical_faces(
     lower: Floats, upper: Floats, step: int, width: Floats, arm: Floats, work: Floats, out: Floats
 ) -> None:
@@ -59,7 +59,7 @@ def _vertical_faces(
         i += 1
 
 
-@serial
+@helper
 def _horizontal_faces(
     distance: Floats, xy: Floats, height: float, row: int, real: Floats, imag: Floats, out: Floats
 ) -> None:
@@ -129,7 +129,6 @@ def station_row(station: Floats, x: Floats, y: Floats, z: Floats, scale: float, 
                 cells[i] = scale * values[i]
 
 
-@parallel
 def fill_matrix(stations: Floats, x: Floats, y: Floats, z: Floats, scale: float, out: Floats) -> None:
     """Fill `out[station, cell]` with `scale` times gravity (m/s2, positive down) per kg/m3.
 
@@ -137,19 +136,32 @@ def fill_matrix(stations: Floats, x: Floats, y: Floats, z: Floats, scale: float,
     edges along the same axes, in metres. Cells run easting fastest, upward slowest. The result is
     finite everywhere, inside a cell too.
     """
-    for index in prange(stations.shape[0]):
-        station_row(stations[index], x, y, z, scale, out[index])
+    _fill_rows(len(stations), stations, x, y, z, scale, out)
 
 
 @parallel
+def _fill_rows(
+    start: int, stop: int, stations: Floats, x: Floats, y: Floats, z: Floats, scale: float, out: Floats
+) -> None:
+    for index in range(start, stop):
+        station_row(stations[index], x, y, z, scale, out[index])
+
+
 def attraction(stations: Floats, x: Floats, y: Floats, z: Floats, density: Floats) -> Floats:
     """Gravity (m/s2, positive down) of a flat array of densities (kg/m3), with no stored matrix."""
     gravity = np.empty(stations.shape[0])
-    for index in prange(stations.shape[0]):
-        row = np.empty(density.size)
+    _attraction(len(stations), stations, x, y, z, density, gravity)
+    return gravity
+
+
+@parallel
+def _attraction(
+    start: int, stop: int, stations: Floats, x: Floats, y: Floats, z: Floats, density: Floats, gravity: Floats
+) -> None:
+    row = np.empty(density.size)
+    for index in range(start, stop):
         station_row(stations[index], x, y, z, 1.0, row)
         total = 0.0
         for cell in range(density.size):
             total += row[cell] * density[cell]
         gravity[index] = total
-    return gravity

@@ -13,7 +13,7 @@ parts of `CLEAR`, or empty where nothing attenuates.
 import numpy as np
 
 from geoinv.arrays import Floats, Integers
-from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.jit import helper, parallel
 
 _BLOCK = 128  # columns that stay in the cache while the views go by
 
@@ -23,7 +23,7 @@ CLEAR = 2**16 - 1
 _PER_LEVEL = np.float32(1 / CLEAR)
 
 
-@serial
+@helper
 def _diffuse(source: Floats, across: float, along: float, target: Floats, adds: bool) -> None:
     """Write one diffusion of `source` to `target`, or add it. Nothing leaks at the edges, so it is its own adjoint."""
     bins, rows = source.shape
@@ -52,7 +52,7 @@ def _diffuse(source: Floats, across: float, along: float, target: Floats, adds: 
             target[index, row] = target[index, row] + diffused if adds else diffused
 
 
-@serial
+@helper
 def _splat(volume: Floats, slot: Integers, share: Floats, transmission: Integers, stack: Floats) -> None:
     """Add each column of voxels to its two bins. Flat arrays and unsigned indices spare work for each column."""
     rows = np.uint64(volume.shape[1])
@@ -74,7 +74,7 @@ def _splat(volume: Floats, slot: Integers, share: Floats, transmission: Integers
                 counts[second + row] += second_share * value
 
 
-@serial
+@helper
 def _copy(source: Floats, target: Floats) -> None:
     """Copy one block of bins to another. A plain loop is several times faster than numba's assignment to a slice."""
     values, out = source.reshape(-1), target.reshape(-1)
@@ -82,7 +82,6 @@ def _copy(source: Floats, target: Floats) -> None:
         out[at] = values[at]
 
 
-@parallel
 def project(
     volume: Floats,
     views: Integers,
@@ -95,19 +94,37 @@ def project(
     along: float,
 ) -> Floats:
     """The projections of the chosen `views`. `across` and `along` are half of one diffusion's variance."""
-    rows, width = volume.shape[1], bins + 2
-    projections = np.empty((views.size, bins, rows), np.float32)
-    for index in prange(views.size):
-        view, stack = views[index], np.zeros((planes * width, rows), np.float32)
-        _splat(volume, slot[view], share[view], transmission[view], stack)
-        for plane in range(planes - 1, 0, -1):
-            start = plane * width
-            _diffuse(stack[start : start + width], across, along, stack[start - width : start], True)
-        _copy(stack[1 : bins + 1], projections[index])
+    projections = np.empty((views.size, bins, volume.shape[1]), np.float32)
+    _project(views.size, volume, views, slot, share, transmission, planes, across, along, projections)
     return projections
 
 
-@serial
+@parallel
+def _project(
+    start: int,
+    stop: int,
+    volume: Floats,
+    views: Integers,
+    slot: Integers,
+    share: Floats,
+    transmission: Integers,
+    planes: int,
+    across: float,
+    along: float,
+    projections: Floats,
+) -> None:
+    _, bins, rows = projections.shape
+    width = bins + 2
+    for index in range(start, stop):
+        view, stack = views[index], np.zeros((planes * width, rows), np.float32)
+        _splat(volume, slot[view], share[view], transmission[view], stack)
+        for plane in range(planes - 1, 0, -1):
+            top = plane * width
+            _diffuse(stack[top : top + width], across, along, stack[top - width : top], True)
+        _copy(stack[1 : bins + 1], projections[index])
+
+
+@helper
 def _gather(stack: Floats, slot: Integers, share: Floats, transmission: Integers, volume: Floats) -> None:
     """The adjoint of `_splat`."""
     rows = np.uint64(volume.shape[1])
@@ -126,19 +143,19 @@ def _gather(stack: Floats, slot: Integers, share: Floats, transmission: Integers
                 voxels[top + row] += first_share * counts[first + row] + second_share * counts[second + row]
 
 
-@serial
+@helper
 def _spread(projection: Floats, across: float, along: float, stack: Floats) -> None:
     """Fill a stack with one view's projection, diffused once more on each plane than on the one before."""
     bins = len(projection)
     width = bins + 2
-    stack[0] = 0
-    stack[width - 1] = 0
+    for row in range(stack.shape[1]):
+        stack[0, row] = 0
+        stack[width - 1, row] = 0
     _copy(projection, stack[1 : bins + 1])
     for start in range(width, len(stack), width):
         _diffuse(stack[start - width : start], across, along, stack[start : start + width], False)
 
 
-@parallel
 def back_project(
     projections: Floats,
     views: Integers,
@@ -157,23 +174,41 @@ def back_project(
     volume = np.zeros((columns, rows), np.float32)
     for start in range(0, views.size, batch):
         chosen = views[start : start + batch]
-        for index in prange(chosen.size):
-            _spread(projections[start + index], across, along, stacks[index])
-        for block in prange((columns + _BLOCK - 1) // _BLOCK):
-            low, high = block * _BLOCK, (block + 1) * _BLOCK
-            for index in range(chosen.size):
-                view = chosen[index]
-                _gather(
-                    stacks[index],
-                    slot[view, low:high],
-                    share[view, low:high],
-                    transmission[view, low:high],
-                    volume[low:high],
-                )
+        _spread_views(chosen.size, projections[start:], across, along, stacks)
+        _gather_blocks(-(-columns // _BLOCK), stacks, chosen, slot, share, transmission, volume)
     return volume
 
 
 @parallel
+def _spread_views(start: int, stop: int, projections: Floats, across: float, along: float, stacks: Floats) -> None:
+    for index in range(start, stop):
+        _spread(projections[index], across, along, stacks[index])
+
+
+@parallel
+def _gather_blocks(
+    start: int,
+    stop: int,
+    stacks: Floats,
+    views: Integers,
+    slot: Integers,
+    share: Floats,
+    transmission: Integers,
+    volume: Floats,
+) -> None:
+    for block in range(start, stop):
+        low, high = block * _BLOCK, (block + 1) * _BLOCK
+        for index in range(views.size):
+            view = views[index]
+            _gather(
+                stacks[index],
+                slot[view, low:high],
+                share[view, low:high],
+                transmission[view, low:high],
+                volume[low:high],
+            )
+
+
 def transmissions(attenuation: Floats, columns: Integers, toward: Floats) -> Integers:
     """The share of photons that escape from each voxel toward each view's detector, in parts of `CLEAR`.
 
@@ -181,9 +216,17 @@ def transmissions(attenuation: Floats, columns: Integers, toward: Floats) -> Int
     (views, 2), the unit vector (x, y) to the detector. The path integral is carried inward from the
     detector's side one line of voxels at a time, interpolating between two neighbours.
     """
+    escaping = np.empty((len(toward), columns.size, attenuation.shape[2]), np.uint16)
+    _transmissions(len(toward), attenuation, columns, toward, escaping)
+    return escaping
+
+
+@parallel
+def _transmissions(
+    start: int, stop: int, attenuation: Floats, columns: Integers, toward: Floats, escaping: Integers
+) -> None:
     size, _, rows = attenuation.shape
-    escaping = np.empty((len(toward), columns.size, rows), np.uint16)
-    for view in prange(len(toward)):
+    for view in range(start, stop):
         along_y = abs(toward[view, 1]) >= abs(toward[view, 0])
         main, other = (toward[view, 1], toward[view, 0]) if along_y else (toward[view, 0], toward[view, 1])
         drift, half = np.float32(abs(other / main)), np.float32(0.5 / abs(main))
@@ -204,4 +247,3 @@ def transmissions(attenuation: Floats, columns: Integers, toward: Floats) -> Int
                 level = np.float32(CLEAR) * np.exp(-depth[columns[column], row])
                 # It is rounded, but never to zero, since Chang's correction divides by it.
                 escaping[view, column, row] = min(max(level + np.float32(0.5), np.float32(1)), np.float32(CLEAR))
-    return escaping

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from geoinv.arrays import Floats, Integers
-from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.jit import helper, parallel
 
 _ON_EDGE = 1e-9  # as a share of a cell's width, or of the ray
 
 
-@serial
+@helper
 def _locate(edges: Floats, start: float, step: float, entry: float) -> tuple[int, int]:
     """The cell along one axis in which a ray begins, and 2 if it runs along that cell's upper edge, else 1."""
     position = start + entry * step
@@ -24,7 +24,7 @@ def _locate(edges: Floats, start: float, step: float, entry: float) -> tuple[int
     return cell, 1
 
 
-@serial
+@helper
 def _exit(edges: Floats, cell: int, start: float, step: float) -> float:
     """The share of the ray that lies before it leaves this cell along one axis."""
     if abs(step) <= _ON_EDGE * (edges[cell + 1] - edges[cell]):
@@ -32,7 +32,7 @@ def _exit(edges: Floats, cell: int, start: float, step: float) -> float:
     return (edges[cell + (step > 0)] - start) / step
 
 
-@serial
+@helper
 def _trace(start: Floats, end: Floats, x: Floats, y: Floats, z: Floats, cells: Integers, lengths: Floats) -> int:
     """Walk one ray through the mesh (Amanatides and Woo, 1987). Counts its cells, and lists them if there is room."""
     dx, dy, dz = end[0] - start[0], end[1] - start[1], end[2] - start[2]
@@ -70,20 +70,36 @@ def _trace(start: Floats, end: Floats, x: Floats, y: Floats, z: Floats, cells: I
     return count
 
 
-@parallel
 def ray_lengths(starts: Floats, ends: Floats, x: Floats, y: Floats, z: Floats) -> tuple[Floats, Integers, Integers]:
     """The lengths, cell indices and row offsets of a CSR matrix with one row for each ray.
 
     `starts` and `ends` are (n, 3), in the units of the ascending cell edges. Cells run x fastest. A
     ray along a face or an edge is shared equally by the cells that meet there.
     """
+    counts = np.empty(len(starts), np.int64)
     offsets = np.zeros(len(starts) + 1, np.int64)
-    no_cells, no_lengths = np.empty(0, np.int64), np.empty(0)
-    for ray in prange(len(starts)):
-        offsets[ray + 1] = _trace(starts[ray], ends[ray], x, y, z, no_cells, no_lengths)
-    ends_at = np.cumsum(offsets)
-    cells, lengths = np.empty(ends_at[-1], np.int64), np.empty(ends_at[-1])
-    for ray in prange(len(starts)):
-        first, last = ends_at[ray], ends_at[ray + 1]
-        _trace(starts[ray], ends[ray], x, y, z, cells[first:last], lengths[first:last])
-    return lengths, cells, ends_at
+    # The first pass has no room for any cell, and only counts them.
+    _trace_rays(len(starts), starts, ends, x, y, z, offsets, np.empty(0, np.int64), np.empty(0), counts)
+    np.cumsum(counts, out=offsets[1:])
+    cells, lengths = np.empty(offsets[-1], np.int64), np.empty(offsets[-1])
+    _trace_rays(len(starts), starts, ends, x, y, z, offsets, cells, lengths, counts)
+    return lengths, cells, offsets
+
+
+@parallel
+def _trace_rays(
+    start: int,
+    stop: int,
+    starts: Floats,
+    ends: Floats,
+    x: Floats,
+    y: Floats,
+    z: Floats,
+    offsets: Integers,
+    cells: Integers,
+    lengths: Floats,
+    counts: Integers,
+) -> None:
+    for ray in range(start, stop):
+        first, last = offsets[ray], offsets[ray + 1]
+        counts[ray] = _trace(starts[ray], ends[ray], x, y, z, cells[first:last], lengths[first:last])

@@ -5,18 +5,18 @@ import math
 import numpy as np
 
 from geoinv.arrays import Floats, Integers
-from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.jit import helper, parallel
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
 
 _FAR = 8.0  # cell sizes; beyond it the expansion below is good to 1e-5
 
 
-@serial
+@helper
 def _edge_log(length: float, first: float, second: float) -> float:
     return 2.0 * math.atanh(min(length / (first + second), 1.0 - 2.0**-52))
 
 
-@serial
+@helper
 def face_potential(west: float, east: float, south: float, north: float, height: float) -> tuple[float, float]:
     """The integral of 1/r over a level rectangle, with the station at the origin; and its derivative by height.
 
@@ -40,7 +40,6 @@ def face_potential(west: float, east: float, south: float, north: float, height:
     return total - up * angle, -math.copysign(angle, height)
 
 
-@parallel
 def surface_potential(stations: Floats, x: Floats, y: Floats, surface: Floats, slopes: Floats) -> Floats:
     """G times the integral of 1/r over a stepped `surface`, which is (y, x) between the edges `x` and `y`.
 
@@ -48,7 +47,15 @@ def surface_potential(stations: Floats, x: Floats, y: Floats, surface: Floats, s
     has rows, `slopes` is filled with the derivatives by the height of each cell.
     """
     potential = np.empty(len(stations))
-    for index in prange(len(stations)):
+    _surface_potential(len(stations), stations, x, y, surface, slopes, potential)
+    return potential
+
+
+@parallel
+def _surface_potential(
+    start: int, stop: int, stations: Floats, x: Floats, y: Floats, surface: Floats, slopes: Floats, potential: Floats
+) -> None:
+    for index in range(start, stop):
         total = 0.0
         for row in range(y.size - 1):
             south, north = y[row] - stations[index, 1], y[row + 1] - stations[index, 1]
@@ -59,10 +66,8 @@ def surface_potential(stations: Floats, x: Floats, y: Floats, surface: Floats, s
                 if len(slopes):
                     slopes[index, row * (x.size - 1) + column] = GRAVITATIONAL_CONSTANT * slope
         potential[index] = GRAVITATIONAL_CONSTANT * total
-    return potential
 
 
-@parallel
 def interpolation_misses(
     stations: Floats,
     near: Integers,
@@ -79,7 +84,27 @@ def interpolation_misses(
     Also the same for the derivative by height. A cell of -1 is none, and one far below the station misses nothing.
     """
     values, derivatives = np.zeros(near.shape), np.zeros(near.shape)
-    for index in prange(len(stations)):
+    _interpolation_misses(len(stations), stations, near, x, y, z, heights, first, weights, slopes, values, derivatives)
+    return values, derivatives
+
+
+@parallel
+def _interpolation_misses(
+    start: int,
+    stop: int,
+    stations: Floats,
+    near: Integers,
+    x: Floats,
+    y: Floats,
+    z: Floats,
+    heights: Floats,
+    first: Integers,
+    weights: Floats,
+    slopes: Floats,
+    values: Floats,
+    derivatives: Floats,
+) -> None:
+    for index in range(start, stop):
         for place in range(near.shape[1]):
             cell = near[index, place]
             if cell < 0 or abs(heights[cell] - stations[index, 2]) > 8 * (z[-1] - z[-2]):
@@ -94,4 +119,3 @@ def interpolation_misses(
                 derivative -= slopes[cell, node] * level
             values[index, place] = GRAVITATIONAL_CONSTANT * value
             derivatives[index, place] = GRAVITATIONAL_CONSTANT * derivative
-    return values, derivatives

@@ -3,12 +3,11 @@
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.kernels.jit import parallel, prange
+from geoinv.kernels.jit import parallel
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
 from geoinv.kernels.relief import face_potential
 
 
-@parallel
 def sheets_potential(stations: Floats, x: Floats, y: Floats, heights: Floats, weights: Floats) -> Floats:
     """G times the sum, over all the sheets, of each one's weight times its integral of 1/r.
 
@@ -16,7 +15,15 @@ def sheets_potential(stations: Floats, x: Floats, y: Floats, heights: Floats, we
     Weights of 1 at a prism's top and -1 at its base give its downward gravity, in m/s2 per kg/m3.
     """
     potential = np.empty(len(stations))
-    for index in prange(len(stations)):
+    _sheets_potential(len(stations), stations, x, y, heights, weights, potential)
+    return potential
+
+
+@parallel
+def _sheets_potential(
+    start: int, stop: int, stations: Floats, x: Floats, y: Floats, heights: Floats, weights: Floats, potential: Floats
+) -> None:
+    for index in range(start, stop):
         total = 0.0
         for row in range(y.size - 1):
             south, north = y[row] - stations[index, 1], y[row + 1] - stations[index, 1]
@@ -27,4 +34,3 @@ def sheets_potential(stations: Floats, x: Floats, y: Floats, heights: Floats, we
                     height = heights[cell, sheet] - stations[index, 2]
                     total += weights[cell, sheet] * face_potential(west, east, south, north, height)[0]
         potential[index] = GRAVITATIONAL_CONSTANT * total
-    return potential

@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
-from geoinv.kernels.jit import parallel, prange, serial
+from geoinv.kernels.jit import helper, parallel, serial
 from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # each ring is turned by this part of a sector, so that samples do not line up
 
 
-@serial
+@helper
 def _basis(t: float) -> tuple[float, float, float, float]:
     """The four cubic B-splines that overlap a cell, at the fraction `t` of the way across it."""
     rest = 1.0 - t
@@ -29,7 +29,7 @@ def _basis(t: float) -> tuple[float, float, float, float]:
     )
 
 
-@serial
+@helper
 def _value(coefficients: Floats, first: int, width: int, x: float, y: float) -> float:
     """The spline at (x, y), in cells from its corner. Its rows of `width` coefficients start at the index `first`."""
     column, row = int(x), int(y)
@@ -61,7 +61,7 @@ def spread_misfits(spline: Floats, x: Floats, y: Floats, heights: Floats, sums: 
                 totals[start + np.uint64(i)] += along_y[j] * misfit * along_x[i]
 
 
-@serial
+@helper
 def _height(coefficients: Floats, windows: Floats, east: float, north: float, level: int) -> float:
     """The height from the first spline, from `level` on, that covers the place, or else at the nearest edge."""
     widest = len(windows) - 1
@@ -85,7 +85,7 @@ def heights_at(coefficients: Floats, windows: Floats, east: Floats, north: Float
     return heights
 
 
-@serial
+@helper
 def _is_dry(dry: Mask, windows: Floats, east: float, north: float) -> bool:
     """Look a place up in a (y, x) map whose cells divide the widest window evenly."""
     x = (east - windows[-1, 0]) / (windows[-1, 2] - windows[-1, 0]) * dry.shape[1]
@@ -93,7 +93,7 @@ def _is_dry(dry: Mask, windows: Floats, east: float, north: float) -> bool:
     return bool(dry[int(min(max(y, 0.0), dry.shape[0] - 1.0)), int(min(max(x, 0.0), dry.shape[1] - 1.0))])
 
 
-@serial
+@helper
 def _ring(inner: float, outer: float, rise: float) -> float:
     """The integral of 1/distance over one radian of a level ring, `rise` above or below the station.
 
@@ -105,7 +105,6 @@ def _ring(inner: float, outer: float, rise: float) -> float:
     return square / (math.sqrt(outer * outer + square) + outer) - square / (math.sqrt(inner * inner + square) + inner)
 
 
-@parallel
 def ring_gravity(
     stations: Floats,
     ground: Floats,
@@ -126,7 +125,42 @@ def ring_gravity(
     and the finest of the splines' `levels` that it needs.
     """
     terrain, water = np.empty(len(stations)), np.empty(len(stations))
-    for index in prange(len(stations)):
+    _ring_gravity(
+        len(stations),
+        stations,
+        ground,
+        tie_radii,
+        coefficients,
+        windows,
+        radii,
+        n_sectors,
+        levels,
+        water_level,
+        dry,
+        terrain,
+        water,
+    )
+    return terrain, water
+
+
+@parallel
+def _ring_gravity(
+    start: int,
+    stop: int,
+    stations: Floats,
+    ground: Floats,
+    tie_radii: Floats,
+    coefficients: Floats,
+    windows: Floats,
+    radii: Floats,
+    n_sectors: Integers,
+    levels: Integers,
+    water_level: float,
+    dry: Mask,
+    terrain: Floats,
+    water: Floats,
+) -> None:
+    for index in range(start, stop):
         east, north, upward = stations[index, 0], stations[index, 1], stations[index, 2]
         tie = ground[index] - _height(coefficients, windows, east, north, 0)
         of_terrain, of_water = 0.0, 0.0
@@ -148,4 +182,3 @@ def ring_gravity(
                 x, y = cosine * x - sine * y, sine * x + cosine * y
         terrain[index] = GRAVITATIONAL_CONSTANT * of_terrain
         water[index] = GRAVITATIONAL_CONSTANT * of_water
-    return terrain, water

@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
 import synthetic
@@ -14,6 +13,7 @@ from scipy.interpolate import RBFInterpolator
 
 import geoinv
 from geoinv import InputError
+from geoinv.threads import thread_count
 
 
 def likeness(first, second):
@@ -117,28 +117,28 @@ def test_refusals(gravity_survey, settings, message):
 
 
 @pytest.mark.parametrize("operator", ["dense", "fft"])
-def test_threads_limits_numba_and_blas_and_changes_no_result(gravity_survey, operator):
+def test_threads_limits_the_kernels_and_blas_and_changes_no_result(gravity_survey, operator):
     def blas_threads():
         return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
 
     def run_with(threads):
-        of_numba, of_blas = set(), set()
+        of_kernels, of_blas = set(), set()
 
         def note(stage, fraction):
-            of_numba.add(numba.get_num_threads())
+            of_kernels.add(thread_count())
             of_blas.update(blas_threads())
 
         result = geoinv.invert(gravity_survey, cell_size=200, operator=operator, threads=threads, progress=note)
-        return result.model, of_numba, of_blas
+        return result.model, of_kernels, of_blas
 
-    all_threads = numba.get_num_threads()
+    all_threads = thread_count()
     # The tests run with one BLAS thread, which would pass for the limit.
     with threadpoolctl.threadpool_limits(2, user_api="blas"):
-        free, of_numba, of_blas = run_with(None)
-        assert all_threads in of_numba and 2 in of_blas
-        limited, of_numba, of_blas = run_with(1)
-        assert of_numba == of_blas == {1}
-        assert numba.get_num_threads() == all_threads and blas_threads() == {2}
+        free, of_kernels, of_blas = run_with(None)
+        assert all_threads in of_kernels and 2 in of_blas
+        limited, of_kernels, of_blas = run_with(1)
+        assert of_kernels == of_blas == {1}
+        assert thread_count() == all_threads and blas_threads() == {2}
     np.testing.assert_allclose(limited, free, atol=1e-4 * float(abs(free).max()))
 
 
