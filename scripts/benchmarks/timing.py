@@ -1,31 +1,23 @@
 """Timing for the benchmarks: rivals take turns, so that a busy spell slows both."""
 
 import contextlib
-import importlib
 import io
 import logging
 import os
 import platform
 import re
+import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 DOCS = Path(__file__).parents[2] / "docs"
-PEERS = Path(os.environ.get("GEOINV_PEERS", Path(__file__).parents[3] / "shared" / "peers"))
-
-
-def peer_job(name: str) -> ModuleType:
-    """The script that defines a job and runs it with the peer."""
-    if not (PEERS / f"{name}.py").exists():
-        sys.exit(f"{name}.py is not in {PEERS}. Set GEOINV_PEERS to the folder of peer jobs.")
-    sys.dont_write_bytecode = True
-    sys.path.insert(0, str(PEERS))
-    return importlib.import_module(name)
 
 
 def quietly(job: Callable[[], Any]) -> Any:
@@ -52,10 +44,27 @@ def best_times(
     return times, results
 
 
+def command(*arguments: Any, **options: Any) -> str:
+    """Run Python, and return its stderr. It keeps its byte code, as an installed program does."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment |= options.pop("env", {})
+    ended = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, env=environment, check=False, **options
+    )
+    if ended.returncode:
+        sys.exit(f"{' '.join(ended.args)} ended with status {ended.returncode}:\n{ended.stderr}")
+    return ended.stderr
+
+
+def correlation(model: ArrayLike, true: ArrayLike) -> float:
+    """How like the truth a model is."""
+    return float(np.corrcoef(np.ravel(model), np.ravel(true))[0, 1])
+
+
 def row(job: str, ours: float, peer: str, theirs: float, likeness: tuple[float, float] | None = None) -> str:
     """One row of the table in the manual. Times are in seconds, and `likeness` is each model's with the truth."""
     quality = "" if likeness is None else f"{likeness[0]:.3f}, {likeness[1]:.3f}"
-    return f"| {job} | {_duration(ours)} | {peer} {_duration(theirs)} | {theirs / ours:.3g} | {quality} |"
+    return f"| {job} | {duration(ours)} | {peer} {duration(theirs)} | {theirs / ours:.3g} | {quality} |"
 
 
 def write_table(name: str, columns: list[str], rows: Iterable[str]) -> None:
@@ -78,5 +87,5 @@ def write_section(name: str, lines: list[str]) -> None:
     page.write_text(f"{before}{start}\n{body}\n{rest[rest.index('<!-- end -->') :]}")
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1e3 * seconds:.3g} ms"

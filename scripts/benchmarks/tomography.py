@@ -3,45 +3,57 @@
 from collections.abc import Iterator
 
 import numpy as np
-from timing import best_times, peer_job, quietly, row
+from peers import crosshole as crosshole_job
+from peers import spect as spect_job
+from timing import best_times, correlation, row
 
 import geoinv
 from geoinv.data.mesh import Frame
 from geoinv.physics.crosshole.geometry import ray_matrix
 from geoinv.physics.spect.camera import Camera
 
+SLICES = 64
+
 
 def crosshole() -> Iterator[str]:
-    job = quietly(lambda: peer_job("crosshole_pygimli"))  # it runs and times itself when imported
-    mesh = geoinv.Mesh(np.arange(51), [-0.5, 0.5], np.arange(-100, 1))
+    job = crosshole_job
+    rays, traveltimes, true = job.rays(), job.observed(), job.true_slowness()
+    mesh = geoinv.Mesh(job.EASTING, [-0.5, 0.5], job.UPWARD)
+    names = ("source_easting", "source_upward", "receiver_easting", "receiver_upward")
     survey = geoinv.Survey.from_arrays(
         "crosshole",
-        source_easting=1e-6,
-        receiver_easting=50 - 1e-6,
         source_northing=0,
         receiver_northing=0,
-        source_upward=np.repeat(job.ZS, 50),
-        receiver_upward=np.tile(job.ZR, 50),
-        traveltime=job.d,
+        traveltime=traveltimes,
+        **dict(zip(names, rays.T, strict=True)),
     )
-    ends = survey.positions("source_"), survey.positions("receiver_")
-    times, results = best_times(
-        {"build": lambda: ray_matrix(*ends, mesh, Frame()), "whole": lambda: geoinv.invert(survey, mesh=mesh)}
+    ends, grid = (survey.positions("source_"), survey.positions("receiver_")), job.pygimli_mesh()
+    times, models = best_times(
+        {
+            "matrix": lambda: ray_matrix(*ends, mesh, Frame()),
+            "pyGIMLi's matrix": lambda: job.pygimli_matrix(rays, grid),
+            "geoinv": lambda: 1 / geoinv.invert(survey, mesh=mesh).model,
+            "pyGIMLi": lambda: job.pygimli_smooth(rays, traveltimes),
+        }
     )
-    build, best = job.out["straight_build"]["wall"], job.out["inversions"][-1]
-    yield row("Ray matrix", times["build"], "pyGIMLi", build)
-    correlation = np.corrcoef(1 / results["whole"].model.values.ravel(), job.true)[0, 1]
-    theirs, likeness = build + best["wall"], (correlation, best["corr"])
-    yield row("Crosshole inversion, matrix included", times["whole"], "pyGIMLi", theirs, likeness)
+    yield row("Ray matrix", times["matrix"], "pyGIMLi", times["pyGIMLi's matrix"])
+    likeness = correlation(models["geoinv"], true), correlation(models["pyGIMLi"], true)
+    yield row("Crosshole inversion, matrix included", times["geoinv"], "pyGIMLi", times["pyGIMLi"], likeness)
 
 
-def spect(slices: int = 64) -> Iterator[str]:
-    job = quietly(lambda: peer_job("spect_projection"))
-    survey = geoinv.Survey.from_arrays(
-        "spect", counts=np.zeros((120, slices, 128)), angle=job.deg, bin_size=1, row_size=1
+def spect() -> Iterator[str]:
+    job = spect_job
+    counts = np.zeros((job.ANGLES.size, SLICES, job.BINS))
+    survey = geoinv.Survey.from_arrays("spect", counts=counts, angle=job.ANGLES, bin_size=1, row_size=1)
+    camera = Camera(survey, np.ones((job.BINS, job.BINS), bool))
+    volume = np.repeat(job.image().reshape(-1, 1), SLICES, axis=1)
+    times, _ = best_times(
+        {
+            "geoinv": lambda: camera.back_project(camera.project(volume, camera.views), camera.views),
+            "line": job.astra_forward_and_back("line"),
+            "linear": job.astra_forward_and_back("linear"),
+        },
+        rounds=10,
     )
-    camera = Camera(survey, np.ones((128, 128), bool))
-    volume = np.repeat(job.img.reshape(-1, 1), slices, axis=1)
-    times, _ = best_times({"pair": lambda: camera.back_project(camera.project(volume, camera.views), camera.views)}, 10)
-    fastest = min(job.out[f"astra_{kind}"]["wall"] for kind in ("line", "linear"))
-    yield row("SPECT forward and back, per slice", times["pair"] / slices, "ASTRA, on one thread,", fastest)
+    theirs = min(times["line"], times["linear"])
+    yield row("SPECT forward and back, per slice", times["geoinv"] / SLICES, "ASTRA, on one thread,", theirs)
