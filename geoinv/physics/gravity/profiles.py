@@ -5,13 +5,12 @@ import numpy as np
 from geoinv.arrays import Floats
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.physics.gravity import meshing
-from geoinv.physics.gravity.ground import Surface
+from geoinv.physics.gravity.ground import ProfileSurface, Surface
 from geoinv.physics.sizes import round_sizes
 
 _STRAIGHT = 0.02  # stations make a profile if their scatter across it is under this share of that along it
 _STRIKE = 200  # profile lengths to either side: endless, to 1e-5
 _FAULT_REACH = 100  # times that again for the layers beside a fault, whose error falls only as 1 / reach
-_STRIP_WIDTH = 1e-3  # of the profile's length, to either side; any width serves that can be triangulated
 # The default cell size gives between about so many columns along the profile. More trade time for detail.
 _FEWEST_COLUMNS = 40
 _AMPLE_COLUMNS = 400
@@ -42,10 +41,7 @@ def frame_along(stations: Floats) -> Frame:
 
 def surface_along(points: Floats) -> Surface:
     """Return a surface through the points whose height varies along x only."""
-    half_width = _STRIP_WIDTH * np.ptp(points[:, 0])
-    on_line = points * [1, 0, 1]
-    offset = np.array([0, half_width, 0])
-    return Surface(np.vstack([on_line - offset, on_line + offset]))
+    return ProfileSurface(points)
 
 
 def default_cell_size(stations: Floats) -> float:

@@ -141,11 +141,17 @@ class VolumePlan(Plan):
 
     def check(self, route: Route) -> None:
         """Refuse a mesh that holds no rock, a reference model that is somewhere else, and bounds that conflict."""
-        _ = self._reference, self.candidates, self._control
+        if self.mesh.centres[2][0] >= self._surface.lowest:  # or else there is rock, whatever the ground's shape
+            _ = self._is_rock
+        if isinstance(self.options.reference, xr.DataArray):
+            _ = self._reference
+        _ = self.candidates, self._control
 
     def describe(self) -> dict[str, Any]:
         """Return the number of cells below the ground, the counts of all cells along x, y and z, and any control."""
-        size = {"n_cells": int(self._is_rock.sum()), "mesh_shape": self.mesh.shape[::-1]}
+        east, north, up = self.mesh.centres
+        layers_of_rock = np.searchsorted(up, self._surface.roughly_at(east, north[:, None]))
+        size = {"n_cells": int(layers_of_rock.sum()), "mesh_shape": self.mesh.shape[::-1]}
         return size | ({"control": self._control.remarks()} if self._control else {})
 
     def way_out(self, fits: Fits) -> str:
