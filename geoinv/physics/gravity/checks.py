@@ -7,7 +7,7 @@ from geoinv.arrays import Floats
 from geoinv.data.mesh import Mesh
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError, counted, warn
-from geoinv.physics.gravity.ground import Surface
+from geoinv.physics.gravity.ground import Surface, at_most, distinct_places
 from geoinv.physics.gravity.regional import trend
 from geoinv.physics.plan import FEWEST_DATA
 
@@ -15,6 +15,7 @@ _ABSOLUTE_GRAVITY = 9e5  # mGal
 _DENSEST_CONTRAST = 3000  # kg/m3
 _HIGHEST_SHORE = 50.0  # m; a DEM that truly reaches the sea has some land lower than this
 _MEDIAN_OF = 5  # stations, so that two slips side by side are outvoted
+_ENOUGH_FOR_A_TREND = 30_000  # stations, which give the mean and the spread of any more to about 1 %
 _DWARFS = 3  # standard deviations; an anomaly that fades within the survey never has so large a level or tilt
 
 
@@ -37,7 +38,9 @@ def check_data(stations: Floats, gravity: Floats, visits: Floats, n_stations: in
         raise InputError(f"All the data equal {gravity[0]:g} mGal. Check which column was imported as gravity.")
     if not np.ptp(stations[:, :2], axis=0).any():
         raise InputError("All the stations have the same easting and northing. Check which columns were imported.")
-    if repeats := gravity.size - len(np.unique(np.hstack([stations, visits]), axis=0)):
+    _, place = distinct_places(stations)
+    shared = np.hstack([stations, visits])[np.bincount(place)[place] > 1]  # the few rows that need be compared whole
+    if repeats := len(shared) - len(np.unique(shared, axis=0)):
         warn(
             f"{counted(repeats, 'reading')} repeat a position. Repeats share their errors, so the noise may come out "
             "too low. Average them, as `geoinv import` does."
@@ -71,7 +74,9 @@ def default_regional(stations: Floats, gravity: Floats, is_map: bool, lacks_leve
     A tilt is solved for only under a map. Along a profile it may well be the fault or the contact that is sought.
     An anomaly that `lacks_level`, as one from relative readings does, has its level solved for in any case.
     """
-    gravity = _despiked(stations, gravity)
+    sample = at_most(_ENOUGH_FOR_A_TREND, gravity.size)
+    stations = stations[sample]
+    gravity = _despiked(stations, gravity[sample])
     has_level = abs(gravity.mean()) > _DWARFS * gravity.std()
     if is_map:
         plane = trend(stations, stations, "plane", is_profile=False)
@@ -144,8 +149,12 @@ def check_coverage(stations: Floats, topography: Floats) -> None:
 def check_topography(stations: Floats, topography: Floats, ground: Surface) -> None:
     """Check that the topography covers the stations, and warn of stations deep below it."""
     check_coverage(stations, topography)
-    burial = ground.at(stations[:, 0], stations[:, 1]) - stations[:, 2]
-    buried = burial > np.ptp(stations[:, :2], axis=0).max() / 100
+    east, north, up = stations.T
+    deep = np.ptp(stations[:, :2], axis=0).max() / 100
+    if (ground.roughly_at(east, north) - up).max() < deep / 2:  # which spares the triangles of a large DEM
+        return
+    burial = ground.at(east, north) - up
+    buried = burial > deep
     if buried.any():
         warn(
             f"The topography passes up to {burial.max():.0f} m above {counted(int(buried.sum()), 'station')}. "

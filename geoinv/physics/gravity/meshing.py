@@ -54,7 +54,17 @@ def default_cell_size(stations: Floats, ground: Surface, depth: float) -> float:
     budget = np.clip(_CELLS_PER_STATION * len(stations), *_CELL_BUDGETS)
     wanted = min(even_spacing / 2, neighbour_distance, length / _FEWEST_CELLS_ACROSS)
     sizes = round_sizes(max(wanted, length / _MOST_CELLS_ACROSS))
-    return next(size for size in sizes if automatic_mesh(stations, ground, size, depth).n_cells <= budget)
+    hopeful = (size for size in sizes if _fewest_cells(stations, size, depth) <= budget)
+    return next(size for size in hopeful if automatic_mesh(stations, ground, size, depth).n_cells <= budget)
+
+
+def _fewest_cells(stations: Floats, cell_size: float, depth: float) -> int:
+    """Return a number of cells that the automatic mesh has at least, whatever the ground, which is slow to look up."""
+    x, y = _edges_in_plan(stations, cell_size)
+    # A layer is at most half a cell thick, as it is under level ground with cells twice the size; unless the relief
+    # is so great that it has its most layers.
+    layers = min(vertical_edges(0, 0, 2 * cell_size, depth).size - 1, _MOST_LAYERS_IN_RELIEF)
+    return (x.size - 1) * (y.size - 1) * layers
 
 
 def default_smoothing(stations: Floats, cell_size: float, depth: float | None) -> float:
@@ -73,6 +83,12 @@ def automatic_mesh(stations: Floats, ground: Surface, cell_size: float, depth: f
 
     The mesh reaches from the highest ground to `depth` below the lowest.
     """
+    x, y = _edges_in_plan(stations, cell_size)
+    heights = ground.roughly_at((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1])[:, None] / 2)
+    return Mesh(x, y, vertical_edges(heights.min(), heights.max(), cell_size, depth))
+
+
+def _edges_in_plan(stations: Floats, cell_size: float) -> tuple[Floats, Floats]:
     low, high = stations[:, :2].min(axis=0), stations[:, :2].max(axis=0)
     if np.prod((high - low) / cell_size + _PADDING_ALLOWANCE) > _MOST_COLUMNS:
         raise InputError(
@@ -81,8 +97,7 @@ def automatic_mesh(stations: Floats, ground: Surface, cell_size: float, depth: f
         )
     padding = max((high - low).max() / EXTENT_OVER_PADDING, 2 * cell_size)
     x, y = (horizontal_edges(start, end, cell_size, padding) for start, end in zip(low, high, strict=True))
-    heights = ground.at((x[1:] + x[:-1]) / 2, (y[1:] + y[:-1])[:, None] / 2)
-    return Mesh(x, y, vertical_edges(heights.min(), heights.max(), cell_size, depth))
+    return x, y
 
 
 def horizontal_edges(start: float, end: float, cell_size: float, padding: float) -> Floats:
