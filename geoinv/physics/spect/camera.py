@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from geoinv import cluster
 from geoinv.arrays import Floats, Integers, Mask
@@ -255,6 +256,22 @@ class Camera:
         projections = self._with_margin(projections)
         parts = self._workers.call("back_project", [(projections[:, :, reach], views) for reach in self._reaches])
         return np.hstack(parts)
+
+    def sum_over_rays(self, projections: Floats | Mask) -> Floats:
+        """Back-project all the views with no blur and no attenuation, as (column, z).
+
+        This takes a sparse matrix and no compiled kernel, so that a dry run can find the body without compiling.
+        """
+        geometry = self._geometry
+        width = geometry.bins + _SPARE_BINS
+        first_bins = (geometry.slot % width + width * self.views[:, None]).T.astype(np.int32)
+        bins = np.hstack([first_bins, first_bins + 1])
+        shares = np.hstack([1 - geometry.share.T, geometry.share.T])
+        starts = np.arange(0, bins.size + 1, bins.shape[1], dtype=np.int32)
+        matrix = scipy.sparse.csr_array((shares.ravel(), bins.ravel(), starts), (len(bins), width * self.views.size))
+        edge = geometry.margin + _SPARE_BINS // 2
+        padded = np.pad(projections.astype(np.float32), ((0, 0), (edge, edge), (0, 0)))
+        return matrix @ padded.reshape(matrix.shape[1], -1)
 
     def _with_margin(self, projections: Floats) -> Floats:
         margin = self._geometry.margin

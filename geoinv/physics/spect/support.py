@@ -54,8 +54,8 @@ def null_share(camera: Camera, projections: Floats, scatter: Floats) -> Floats:
     counts = smoothed(projections - scatter)
     live = np.isfinite(projections)
     null = live & (counts <= _NULL * typical_level(np.maximum(counts, 0)) + np.sqrt(scatter / _SMOOTHED_BINS))
-    null_rays = camera.back_project(null.astype(float), camera.views)
-    live_rays = camera.back_project(live.astype(float), camera.views)
+    null_rays = camera.sum_over_rays(null)
+    live_rays = camera.sum_over_rays(live if not live.all() else live[:, :, :1])  # whole rows are all alike
     return null_rays / np.maximum(live_rays, _LEAST_WEIGHT)
 
 
