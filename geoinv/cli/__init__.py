@@ -5,12 +5,12 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import click
 
-from geoinv.cli import inspection, inversion, methods, surveys
+from geoinv.cli import inspection, inversion, methods, process, surveys
 from geoinv.cli.terminal import warnings_on_stderr
 from geoinv.messages import InputError
 from geoinv.settings.spelling import on_the_command_line
@@ -40,6 +40,11 @@ def _stopping_cleanly() -> Iterator[None]:
 
 
 class _Commands(click.Group):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        is_own_process = not args and kwargs.keys() <= {"prog_name"}  # as the script and `python -m geoinv` call it
+        with process.lean(sys.argv[1:]) if is_own_process else nullcontext():
+            return super().__call__(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")  # a name that the console cannot show is no reason to fail

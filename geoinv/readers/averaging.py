@@ -1,7 +1,7 @@
 """Readings that share a position, or a block, made into one station."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads scipy.spatial on first use
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.mesh import AXES
@@ -59,7 +59,8 @@ def _agreeing(stations: Stations, observed: str, first: Integers, group: Integer
     values = stations[observed]
     kept = np.ones(group.size, dtype=bool)
     places = np.column_stack([stations["easting"], stations["northing"]])[first]
-    nearest = KDTree(places).query(places, k=list(range(2, min(_NEIGHBOURS + 1, first.size) + 1)) or [1])[1]
+    ranks = list(range(2, min(_NEIGHBOURS + 1, first.size) + 1)) or [1]
+    nearest = scipy.spatial.KDTree(places).query(places, k=ranks)[1]
     tolerance = _DISAGREEMENT * _usual_difference(stations, observed, first, group, nearest[:, 0])
     named = []
     for place in np.unique(group[np.abs(values - values[first][group]) > tolerance]):

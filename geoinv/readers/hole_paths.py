@@ -6,7 +6,7 @@ Positions are easting, northing and upward. They and the distances along a hole 
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy  # which loads scipy.interpolate on first use
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.messages import InputError, assume, listed
@@ -85,7 +85,7 @@ def _through_samples(table: Table, name: str, positions: Floats, intervals: Floa
         )
     if len(kept) == 1:  # so short a log shows no direction, and needs none
         distances, points = np.append(distances, distances + 1), np.vstack([points, points - [0, 0, 1]])
-    path = make_interp_spline(distances, points, k=1)
+    path = scipy.interpolate.make_interp_spline(distances, points, k=1)
     return path(0), path(np.nan_to_num(intervals))
 
 

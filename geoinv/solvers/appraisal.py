@@ -8,8 +8,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import scipy.fft
-from scipy import ndimage
+import scipy  # which loads scipy.fft and scipy.ndimage on first use
 
 from geoinv.arrays import Floats, Integers
 from geoinv.messages import Progress
@@ -119,7 +118,7 @@ def _averaged(fields: Floats, samples: Floats, shape: tuple[int, ...]) -> Floats
     samples = samples.reshape(len(samples), *sizes)
     planes = [_averaged_in_plane(fields[:, plane], samples[:, plane]) for plane in range(sizes[0])]
     share, most = _AVERAGE_OVER_PLANES
-    averaged = ndimage.gaussian_filter1d(np.stack(planes, axis=1), min(share * sizes[0], most), axis=1)
+    averaged = scipy.ndimage.gaussian_filter1d(np.stack(planes, axis=1), min(share * sizes[0], most), axis=1)
     return np.maximum(averaged.reshape(len(fields), -1), _TINY)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy.fft
+import scipy  # which loads scipy.fft on first use
 
 from geoinv.arrays import Floats
 from geoinv.checkpoints import Stage

@@ -40,6 +40,16 @@ def noise_level(residual: Floats, residual_share: Floats | float = 1.0, present:
     return _MEDIAN_TO_STD * median / np.sqrt(residual_share)
 
 
+def rank_correlation(first: Floats, second: Floats) -> float:
+    """Spearman's correlation of two vectors that vary. It spares the half second that `scipy.stats` takes to load."""
+
+    def ranks(values: Floats) -> Floats:
+        ordered = np.sort(values)
+        return (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2  # ties share
+
+    return float(np.corrcoef(ranks(first), ranks(second))[0, 1])
+
+
 def outlier_limit(n_data: int) -> float:
     """The standard deviations beyond which a residual is an outlier.
 

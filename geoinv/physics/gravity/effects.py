@@ -21,6 +21,7 @@ from geoinv.physics.findings import Remark
 from geoinv.physics.gravity.reduction import CRUST, FREE_AIR_GRADIENT, ROCK_DENSITIES, SLAB_GRADIENT
 from geoinv.physics.gravity.stations import Measured
 from geoinv.physics.plan import variable
+from geoinv.solvers import robust
 from geoinv.solvers.screening.candidates import Candidates, Effect, Findings, Levels, Term
 from geoinv.solvers.solution import Solution
 
@@ -100,15 +101,13 @@ class Screen:
 
     def _follows_heights(self) -> bool:
         """Say whether a trend is worth measuring, by the ranks of the values, and of their excess over neighbours."""
-        from scipy.stats import spearmanr
-
         places = self._stations.positions[:, :2]
         values = np.column_stack([self._stations.gravity, self._heights])
         some = np.arange(len(places))[:: 1 + len(places) // _MOST_SAMPLED]
         _, nearest = KDTree(places).query(places[some], k=_NEIGHBOURS + 1)
         above_neighbours = values[some] - values[nearest[:, 1:]].mean(axis=1)
         pairs = [pair for pair in (values[some], above_neighbours) if np.ptp(pair, axis=0).all()]
-        return any(abs(spearmanr(pair).statistic) > _WORTH_MEASURING for pair in pairs)
+        return any(abs(robust.rank_correlation(*pair.T)) > _WORTH_MEASURING for pair in pairs)
 
     def sound_data(self, solution: Solution) -> tuple[Mask, Floats]:
         """Return the stations that are no blunders, and their gravity without the effects. Any trend stays in it."""

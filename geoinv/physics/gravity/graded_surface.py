@@ -9,10 +9,10 @@ Only P need be smooth, so the contrast may have steps; and a uniform one gives t
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
 
 from geoinv.arrays import Floats, Integers
 from geoinv.physics.gravity.compaction import ContrastLaw
+from geoinv.physics.gravity.lattice import lagrange
 from geoinv.physics.gravity.surfaces import ExactSurface, FastSurface
 
 N_FACES = 7
@@ -30,7 +30,7 @@ def _chebyshev_points(count: int) -> Floats:
 _FACE_SHARES = _chebyshev_points(N_FACES)
 _STEP_SHARES = _chebyshev_points(_STEPS + 1)
 # How much each face's Lagrange polynomial changes over each step, as (step, face).
-_CHANGES = np.diff(BarycentricInterpolator(_FACE_SHARES, np.eye(N_FACES))(_STEP_SHARES), axis=0)
+_CHANGES = np.diff(lagrange(_FACE_SHARES, _STEP_SHARES, N_FACES)[1], axis=0)
 
 
 class GradedSurface:

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import scipy  # which loads scipy.optimize on first use
 from scipy.linalg import orth
-from scipy.optimize import leastsq
 from scipy.spatial import KDTree
 
 from geoinv.arrays import Floats, Integers
@@ -167,7 +167,7 @@ class SourceFit:
                 tried[deviates.tobytes()] = replace(self, sources=sources)
             return tried[deviates.tobytes()]
 
-        best, *_ = leastsq(
+        best, *_ = scipy.optimize.leastsq(
             lambda deviates: np.append(-fit_at(deviates).residuals / scatter, deviates),
             self.deviates,
             Dfun=lambda deviates: np.vstack([fit_at(deviates).jacobian / scatter, identity]),

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads scipy.spatial on first use
 
 from geoinv.arrays import Floats
 from geoinv.messages import InputError, assume
@@ -72,7 +72,7 @@ def doubt_four_columns(table: Table, places: Floats, third: Floats, fourth: Floa
     """
     if len(fourth) < _FEWEST_TO_JUDGE or (fourth <= 0).any() or np.median(fourth) > np.ptp(third) / 4:
         return
-    nearest = KDTree(places).query(places, k=2)[1][:, 1]
+    nearest = scipy.spatial.KDTree(places).query(places, k=2)[1][:, 1]
     # Neighbours differ with twice the variance if their values are unrelated.
     is_unrelated = np.mean((fourth - fourth[nearest]) ** 2) > 1.2 * np.var(fourth)
     is_a_share = np.ptp(fourth) > 0 and np.corrcoef(np.abs(third), fourth)[0, 1] > 0.999

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads scipy.spatial on first use
 
 from geoinv.arrays import Floats, Integers, Mask
 
@@ -57,7 +57,7 @@ class _Quadtree:
 
     def __init__(self, heights: Floats, locate: Locate, stations: Floats, most: int) -> None:
         self._shape, self._locate = heights.shape, locate
-        self._stations = KDTree(stations)
+        self._stations = scipy.spatial.KDTree(stations)
         is_filled = ~np.isnan(heights)
         self._sums = [np.where(is_filled, heights, 0.0)]
         self._counts: list[np.ndarray] = [is_filled]

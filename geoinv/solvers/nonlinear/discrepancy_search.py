@@ -10,7 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy  # which loads scipy.optimize on first use
 
 from geoinv.solvers.nonlinear import steps
 from geoinv.solvers.nonlinear.descent import Descent, Halt, Outcome, Point

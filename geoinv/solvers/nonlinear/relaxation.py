@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy  # which loads scipy.optimize on first use
 
 from geoinv.arrays import Floats
 from geoinv.solvers.nonlinear.descent import Descent, Point

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads scipy.spatial on first use
 
 from geoinv.arrays import Floats, Integers
 
@@ -110,7 +110,7 @@ def _is_piecewise_linear(positions: Floats, data: Floats, tolerance: float, scat
     """Say whether far more data than by chance are within `tolerance` of the mean of two opposite neighbours."""
     if tolerance > scatter / 4:  # the last digit is too coarse to tell
         return False
-    tree = KDTree(positions)
+    tree = scipy.spatial.KDTree(positions)
     spacings, nearest = (found[:, 1] for found in tree.query(positions, k=2))
     gaps, opposite = tree.query(2 * positions - positions[nearest])
     is_between = gaps < _EVEN_TOLERANCE * spacings
@@ -141,7 +141,7 @@ def _patches(coordinates: bytes, n_axes: int) -> tuple[Integers, Floats]:
     size = _PATCH_ON_A_LINE if _is_a_line(positions) else _PATCH_ON_A_MAP
     # The centres are drawn from the sorted stations, so that the order of a file does not matter.
     centres = np.random.default_rng(0).permutation(np.lexsort(positions.T))[:_MOST_PATCHES]
-    _, members = KDTree(positions).query(positions[centres], k=size)
+    _, members = scipy.spatial.KDTree(positions).query(positions[centres], k=size)
 
     distances = np.linalg.norm(positions[members][:, :, None] - positions[members][:, None], axis=-1)
     widths = distances.max(axis=(1, 2), keepdims=True)
@@ -164,6 +164,6 @@ def _is_a_line(positions: Floats) -> bool:
 def _is_even(positions: Floats) -> bool:
     """Say whether the stations are as regular as the nodes of a grid, or of a resampled profile."""
     # The point nearest to a station is the station itself, so its neighbour is the second.
-    spacings = KDTree(positions).query(positions, k=2)[0][:, 1]
+    spacings = scipy.spatial.KDTree(positions).query(positions, k=2)[0][:, 1]
     typical = np.median(spacings)
     return bool(np.mean(np.abs(spacings - typical) < _EVEN_TOLERANCE * typical) > _EVEN_SHARE)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy  # which loads scipy.optimize on first use
 
 from geoinv.arrays import Floats
 from geoinv.solvers.parameter_choice.spectrum import Spectrum

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads scipy.spatial on first use
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.solvers import robust
@@ -63,7 +63,7 @@ class Judge:
         self._candidates = candidates
         self._limit = limit
         self._least_noise = max(least_noise, robust.LEAST_NOISE)
-        self._tree: KDTree | None = None
+        self._tree: scipy.spatial.KDTree | None = None
 
     def without_blunders(self, fit: Fit) -> Verdict:
         """Start from a fit of all the data, and leave out its blunders.
@@ -118,7 +118,7 @@ class Judge:
     def _neighbours(self, rows: Integers, count: int) -> Integers:
         """Return the `count` data that are nearest to each of these, nearest first."""
         places = self._candidates.places
-        self._tree = self._tree or KDTree(places)
+        self._tree = self._tree or scipy.spatial.KDTree(places)
         _, nearest = self._tree.query(places[rows], k=min(count + 1, len(places)))
         # The datum itself need not come first among several at one place.
         others_first = np.argsort(nearest == rows[:, None], axis=1, kind="stable")

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # which loads scipy.spatial on first use
 
 from geoinv.arrays import Floats
 from geoinv.solvers.screening.candidates import Estimate, Levels, Rival, Term
@@ -159,7 +159,7 @@ def _roughness(sizes: Floats, levels: Levels, places: Floats) -> float:
     if sizes.size < 3 or not sizes.std():
         return 0.0
     centres = np.array([places[levels.groups == group].mean(axis=0) for group in range(sizes.size)])
-    _, nearest = KDTree(centres).query(centres, k=3)  # the first is the group itself
+    _, nearest = scipy.spatial.KDTree(centres).query(centres, k=3)  # the first is the group itself
     departures = sizes[nearest[:, 0]] - sizes[nearest[:, 1:]].mean(axis=1)
     return float(np.mean(departures**2) / (1.5 * sizes.var(ddof=1)))
 

@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy  # which loads scipy.optimize on first use
 import scipy.special
 
 from geoinv.arrays import Floats, Mask

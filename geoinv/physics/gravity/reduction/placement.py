@@ -7,11 +7,11 @@ the ground follow the DEM to within its own errors, and no two datums differ by 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
 from geoinv.arrays import Floats, Mask
 from geoinv.messages import InputError, assume, counted, rounded, warn
 from geoinv.physics.gravity.reduction.dem import Dem
+from geoinv.solvers import robust
 
 PLATFORMS = ("land", "sea", "air")
 
@@ -253,4 +253,4 @@ def _on_ground(misfits: Floats, errors: Floats, is_judged: Mask, is_stated: bool
 
 def _scatter(values: Floats) -> float:
     """Return a standard deviation that a few wild values do not move."""
-    return float(median_abs_deviation(values, scale="normal"))
+    return float(robust.noise_level(values - np.median(values)))

@@ -6,7 +6,7 @@ A set of masses is an (m, 3) array of their places, in m. Their sizes are linear
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # which loads scipy.optimize on first use
 
 from geoinv.arrays import Floats
 
@@ -80,5 +80,6 @@ class Search:
         highest = np.full(masses.shape, self.width)
         highest[:, 2] = np.maximum(self.stations[nearest, 2] - self.spacing / 2 - masses[:, 2], 0)
         bounds = (-self.width / self.spacing, highest.ravel() / self.spacing)
-        moves = least_squares(residuals, np.zeros(masses.size), bounds=bounds, max_nfev=_MOST_STEPS, method="dogbox").x
+        start = np.zeros(masses.size)
+        moves = scipy.optimize.least_squares(residuals, start, bounds=bounds, max_nfev=_MOST_STEPS, method="dogbox").x
         return np.asarray(masses + self.spacing * moves.reshape(-1, 3))

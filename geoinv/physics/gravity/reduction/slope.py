@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.stats import median_abs_deviation
 
 from geoinv.arrays import Floats, Integers
 from geoinv.physics.gravity.reduction import point_masses
+from geoinv.solvers import robust
 
 FEWEST_STATIONS = 8
 """A plane, the slope and the field take up six numbers."""
@@ -112,7 +112,7 @@ def _slope_in_patch(table: Floats, stations: Floats, most_bodies: int) -> Slope 
 
         residuals = whitening @ (rough[:, 0] - slope.value * rough[:, 1])
         left_out_errors = np.abs(whitening.T @ residuals) / np.maximum(np.linalg.norm(whitening, axis=0), 1e-30)
-        scatter = median_abs_deviation(np.append(left_out_errors, -left_out_errors), scale="normal")
+        scatter = robust.noise_level(left_out_errors)
         # A blunder spoils the predictions for its neighbours too, but by less.
         is_sound = left_out_errors <= max(_BLUNDER * scatter, left_out_errors.max() / 2)
         if is_sound.all():
