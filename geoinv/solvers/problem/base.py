@@ -23,6 +23,15 @@ class Correction(NamedTuple):
     """A new reference model, if the old one was fitted to the data."""
 
 
+class Identity(NamedTuple):
+    """What tells apart the problems that come from one plan and one operator; see `shared_work`."""
+
+    data: tuple[Any, ...]
+    """The data, their errors, the reference and the bounds."""
+    penalty: Any
+    """Which changes from one IRLS round to the next."""
+
+
 class Problem(ABC):
     """Data, and a way to predict them from a model."""
 
@@ -52,6 +61,11 @@ class RegularizedProblem(Problem):
     @abstractmethod
     def stated_level(self) -> Floats | float | None:
         """The noise of a typical datum that the survey states, if it does; for soundings, that of each."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> Identity:
+        """What the default method's solution depends on, beside the operator."""
 
     @abstractmethod
     def without(self, outliers: Mask) -> Self:

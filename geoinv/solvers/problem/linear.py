@@ -14,7 +14,7 @@ from geoinv.messages import Progress
 from geoinv.resources import fits
 from geoinv.solvers import appraisal, robust
 from geoinv.solvers.linear.costs import MOST_EXACT_DATA
-from geoinv.solvers.problem.base import Correction, SingleProblem
+from geoinv.solvers.problem.base import Correction, Identity, SingleProblem
 from geoinv.solvers.regularization import irls
 from geoinv.solvers.regularization.penalty import Penalty
 from geoinv.solvers.solution import Appraisal, Solution
@@ -75,6 +75,12 @@ class LinearProblem(SingleProblem):
             unpenalized=None if self.unpenalized is None else self.unpenalized[rows],
             positions=None if self.positions is None else self.positions[rows],
         )
+
+    @property
+    def identity(self) -> Identity:
+        """The positions are left out. They can only make the default give way to another rule or solver."""
+        fitted = (self.data, self.relative_errors, self.unpenalized, self.reference, self.bounds)
+        return Identity(fitted, self.regularization)
 
     def without(self, outliers: Mask) -> Self:
         """The problem with these data left out."""

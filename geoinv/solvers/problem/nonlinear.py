@@ -9,7 +9,7 @@ import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.forms import Form, Traits
-from geoinv.solvers.problem.base import Correction, SingleProblem
+from geoinv.solvers.problem.base import Correction, Identity, SingleProblem
 from geoinv.solvers.problem.linear import LinearProblem, rows_of
 from geoinv.solvers.solution import Solution
 
@@ -82,6 +82,12 @@ class NonlinearProblem(SingleProblem):
             jacobian=lambda model, chosen: self.jacobian(model, among_all(chosen)),
             linear=self.linear.on_rows(rows),
         )
+
+    @property
+    def identity(self) -> Identity:
+        """That of its linear part, marked so that no linearization is taken for it."""
+        data, penalty = self.linear.identity
+        return Identity((Form.NONLINEAR, *data), penalty)
 
     def without(self, outliers: Mask) -> Self:
         """The problem with these data left out."""

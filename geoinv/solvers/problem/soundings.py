@@ -10,7 +10,7 @@ from geoinv.arrays import Floats, Integers, Mask
 from geoinv.forms import Form, Traits
 from geoinv.messages import Progress, counted, warn
 from geoinv.solvers import appraisal
-from geoinv.solvers.problem.base import RegularizedProblem
+from geoinv.solvers.problem.base import Identity, RegularizedProblem
 from geoinv.solvers.regularization import irls
 from geoinv.solvers.regularization.lateral_constraints import LateralConstraints
 from geoinv.solvers.solution import Appraisal, Solution, SoundingSolution
@@ -96,6 +96,12 @@ class SoundingProblem(RegularizedProblem):
             stated_noise=None if self.stated_noise is None else self.stated_noise[which],
             unfloored_noise=None if self.unfloored_noise is None else self.unfloored_noise[which],
         )
+
+    @property
+    def identity(self) -> Identity:
+        """That of the soundings on their own, as `for_pilot` gives them."""
+        fitted = (self.data, self.weights, self.stated_noise, self.least_misfit, self.reference, self.bounds)
+        return Identity(fitted, self.penalty)
 
     def without(self, outliers: Mask) -> Self:
         """The problem in which these data have no weight."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from geoinv.forms import Form
 from geoinv.messages import Progress, hold_warnings
+from geoinv.solvers import shared_work
+from geoinv.solvers.defaults import default_method
 from geoinv.solvers.linalg.weighted import NothingLeft
 from geoinv.solvers.problem import LinearProblem
 from geoinv.solvers.problem.base import SingleProblem
@@ -64,9 +66,11 @@ def solve_screened(
 def _screened(problem: LinearProblem, screening: Screening, request: Request, progress: Progress) -> Screened | None:
     """Screen a problem, at no cost to the method's record. Data with no noise are left for the method to refuse."""
     least_noise = max(problem.noise_floor, request.noise_floor or 0, request.noise or 0)
+    solver = screening.method if screening.method in ("tikhonov", "lanczos") else default_method(problem.traits)
+    key = ("screening", *problem.identity, solver, screening.robust, least_noise)
     try:
         with counting():
-            return screen(problem, screening, least_noise, progress)
+            return shared_work.current().once(key, lambda: screen(problem, screening, least_noise, progress))
     except NothingLeft:
         return None
 

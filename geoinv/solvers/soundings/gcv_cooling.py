@@ -9,6 +9,7 @@ model should leave. The level is the greater where the weight was raised, or whe
 """
 
 import dataclasses
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from geoinv.arrays import Floats, Integers, Mask
 from geoinv.checkpoints import Stage
 from geoinv.messages import Progress, silent
 from geoinv.resources import at_most_threads, single_threaded_blas
-from geoinv.solvers import robust
+from geoinv.solvers import robust, shared_work
 from geoinv.solvers.parameter_choice.choice import warn_about_target
 from geoinv.solvers.parameter_choice.cooling import COOLING_FACTOR, CoolingSchedule
 from geoinv.solvers.parameter_choice.spectrum import guarded_gcv
@@ -69,7 +70,10 @@ def _solve_jointly(problem: SoundingProblem, request: Request, progress: Progres
     alone = signs = None
     if not problem.pooled and request.rule != "discrepancy":
         unfloored = dataclasses.replace(problem, least_misfit=0.0)
-        alone = _solve(_independent_fit(unfloored), Request(rule_is_default=request.rule_is_default), progress)
+        plain = Request(rule_is_default=request.rule_is_default)
+        key = ("for appraisal", *unfloored.identity)  # which would otherwise make this run again; see `pilot`
+        solve_alone = partial(_solve, _independent_fit(unfloored), plain, progress)
+        alone = shared_work.current().once(key, solve_alone) if plain.rule_is_default else solve_alone()
         signs = alone.smooth_errors
         levels = np.maximum(alone.noises, max(problem.least_misfit, _LEAST_RELATIVE_NOISE))
         if signs is not None and signs.detail_lost is not None:
