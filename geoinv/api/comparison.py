@@ -11,7 +11,7 @@ import pandas as pd
 from geoinv import cluster
 from geoinv.api import inputs, requests
 from geoinv.api.choices import INHERITED, Choices
-from geoinv.api.inversion import invert
+from geoinv.api.inversion import invert_sharing
 from geoinv.api.resolve import inheritance, resolve
 from geoinv.api.run import Run
 from geoinv.data import truth
@@ -19,11 +19,13 @@ from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
 from geoinv.files import PathLike
 from geoinv.messages import InputError, Progress, check_choice, hold_warnings, labelled_warnings, silent, warn
+from geoinv.physics.plan import Plan
 from geoinv.resources import limited
 from geoinv.settings import SETTINGS_ON_SURVEYS, Owner, flag
 from geoinv.settings.rules import RULES, RULES_GIVEN_THE_NOISE
 from geoinv.settings.spelling import in_the_callers_terms
 from geoinv.solvers.methods import METHODS
+from geoinv.solvers.shared_work import SharedWork
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +75,8 @@ def compare(
     with in_the_callers_terms(), limited(max_memory, threads), cluster.connected(scheduler):
         stored = inputs.as_stored(survey)
         names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
-        return _compare(survey_of(stored), _planned(stored, names, settings), progress)
+        plans = SharedWork()
+        return _compare(survey_of(stored), _planned(stored, names, settings, plans), plans, progress)
 
 
 class _Entry(NamedTuple):
@@ -81,9 +84,13 @@ class _Entry(NamedTuple):
 
     name: str
     settings: dict[str, Any]
+    operator: tuple[Plan, str] | None
+    """The plan and the name of the operator that it will take, or None if it will be refused."""
 
 
-def _planned(stored: Survey | Result, names: list[str], settings: dict[str, Any]) -> dict[str, _Entry]:
+def _planned(
+    stored: Survey | Result, names: list[str], settings: dict[str, Any], plans: SharedWork
+) -> dict[str, _Entry]:
     """The entry under each label. All are checked now, so that a slip is found before any method has run."""
     for name in settings:
         check_choice("setting", name, SETTINGS_ON_SURVEYS)
@@ -98,17 +105,17 @@ def _planned(stored: Survey | Result, names: list[str], settings: dict[str, Any]
 
     survey = survey_of(stored)
     with hold_warnings() as held:
-        default = resolve(survey, shared, lent)
+        default = resolve(survey, shared, lent, plans)
     for message in held:
         if message.startswith(INHERITED):  # each run gives the other warnings again
             warn(message)
     lent = {name: value for name, value in lent.items() if name in default.given}
 
     entries = {}
-    for name in names or ["auto", *_usual_methods(default, lent | shared)]:
-        own = _own_settings(name, default, of_methods)
+    for name in names or ["auto", *_usual_methods(default, lent | shared, plans)]:
+        own = _own_settings(name, default, of_methods, plans)
         label = f"auto ({default.method})" if name == "auto" else name
-        entries[label] = _Entry(name, _all_settings(survey, shared | own, lent))
+        entries[label] = _entry(name, survey, shared | own, lent, plans)
     for name in of_methods:
         if not any(entry.settings.get(name) == given[name] for entry in entries.values()):
             if name == "noise":
@@ -127,7 +134,7 @@ def _lent_by(stored: Survey | Result, given: Choices) -> dict[str, Any]:
     return lent
 
 
-def _own_settings(entry: str, default: Run, of_methods: dict[str, Any]) -> dict[str, Any]:
+def _own_settings(entry: str, default: Run, of_methods: dict[str, Any], plans: SharedWork) -> dict[str, Any]:
     """The method of an entry such as 'cgls:lcurve', and those of the methods' settings that it takes.
 
     An unknown method or rule is refused, and so are settings that contradict each other.
@@ -135,7 +142,7 @@ def _own_settings(entry: str, default: Run, of_methods: dict[str, Any]) -> dict[
     written, _, rule = entry.partition(":")
     wanted_rule = rule or of_methods.get("rule")
     if written == "auto":
-        name = _default_under(wanted_rule, default)
+        name = _default_under(wanted_rule, default, plans)
     else:
         name, _ = requests.checked_method(written, default.family)
     method = METHODS[name]
@@ -151,53 +158,63 @@ def _own_settings(entry: str, default: Run, of_methods: dict[str, Any]) -> dict[
     return own | {"method": written}
 
 
-def _default_under(rule: str | None, default: Run) -> str:
+def _default_under(rule: str | None, default: Run, plans: SharedWork) -> str:
     """The default method under this rule. A rule that needs the whole matrix may change it."""
     if rule is not None and rule not in METHODS[default.method].rules:
         with suppress(InputError), hold_warnings():
-            return resolve(default.survey, default.given | {"rule": rule}).method
+            return resolve(default.survey, default.given | {"rule": rule}, plans=plans).method
     return default.method
 
 
-def _all_settings(survey: Survey, given: dict[str, Any], lent: dict[str, Any]) -> dict[str, Any]:
-    """The settings that were `given` for one method, with those of the `lent` ones that it can take."""
+def _entry(name: str, survey: Survey, given: dict[str, Any], lent: dict[str, Any], plans: SharedWork) -> _Entry:
+    """The entry with the settings that were `given` for one method, and those of the `lent` ones that it can take."""
     try:
         with hold_warnings():
-            taken = resolve(survey, given, lent).given
+            run = resolve(survey, given, lent, plans)
     except InputError:  # its run will be refused in the same words, which then stand in its row
-        return lent | given
-    for dropped in (name for name in lent if name not in taken):
+        return _Entry(name, lent | given, None)
+    for dropped in (setting for setting in lent if setting not in run.given):
         warn(f"{INHERITED} {flag(dropped)} does not apply to the method {given['method']}, so that runs without it.")
-    return given | taken
+    return _Entry(name, given | run.given, (run.plan, run.route.operator))
 
 
-def _usual_methods(default: Run, shared: dict[str, Any]) -> list[str]:
+def _usual_methods(default: Run, shared: dict[str, Any], plans: SharedWork) -> list[str]:
     """Those of the family's selection that can run with these settings, and honour the norm and `robust`."""
     usual = []
     for name in default.family.compared:
         with suppress(InputError), hold_warnings():
-            run = resolve(default.survey, shared | {"method": name})
+            run = resolve(default.survey, shared | {"method": name}, plans=plans)
             if (run.norm, run.is_robust) == (default.norm, default.is_robust):
                 usual.append(name)
     return usual
 
 
-def _compare(survey: Survey, entries: dict[str, _Entry], progress: Progress) -> Comparison:
-    results: dict[str, Result] = {}
-    rows = []
-    for label, (name, settings) in entries.items():
-        try:
-            with labelled_warnings(name):
-                result = invert(survey, progress=partial(_named, progress, name), **settings)
-        except InputError as error:
-            warn(f"{name}: {error}")
-            rows.append({"method": label, "converged": False, "reason": str(error)})
-            continue
-        results[label] = result
-        first = next(iter(results.values()))
-        rows.append(_row(label, result, first))
-    if not results:
-        raise InputError(f"No method gave a model. {rows[0]['reason']}")
+def _compare(survey: Survey, entries: dict[str, _Entry], plans: SharedWork, progress: Progress) -> Comparison:
+    """Run the methods that take one operator together, so that it is built once and no other is held beside it."""
+    solved: dict[str, Result] = {}
+    failures: dict[str, str] = {}
+    for operator in dict.fromkeys(entry.operator for entry in entries.values()):
+        work = SharedWork()
+        for label, (name, settings, taken) in entries.items():
+            if taken != operator:
+                continue
+            try:
+                with labelled_warnings(name), in_the_callers_terms():
+                    solved[label] = invert_sharing(survey, settings, plans, work, partial(_named, progress, name))
+            except InputError as error:
+                warn(f"{name}: {error}")
+                failures[label] = str(error)
+    if not solved:
+        raise InputError(f"No method gave a model. {failures[next(iter(entries))]}")
+
+    results = {label: solved[label] for label in entries if label in solved}
+    first = next(iter(results.values()))
+    rows = [
+        _row(label, results[label], first)
+        if label in results
+        else {"method": label, "converged": False, "reason": failures[label]}
+        for label in entries
+    ]
     return Comparison(results, rows)
 
 

@@ -22,6 +22,8 @@ from geoinv.resources import limited
 from geoinv.settings import SETTINGS, Owner
 from geoinv.settings.spelling import document_settings, in_the_callers_terms
 from geoinv.solvers import driver, fit_statistics
+from geoinv.solvers.problem import Problem
+from geoinv.solvers.shared_work import SharedWork
 from geoinv.solvers.solution import Solution
 
 
@@ -138,13 +140,36 @@ def invert(
         run = resolve(inputs.as_stored(survey), given)
         journal = Path(checkpoint) if checkpoint else None
         with checkpoints.kept_in(journal, run.fingerprint() if journal else "", resume):
-            problem = run.plan.problem(run.route, progress)
-            solution = driver.run(
-                run.method, problem, run.request, progress, run.norm, run.robust, run.is_appraised, run.plan.candidates
-            )
+            solution = _solved(run, run.plan.problem(run.route, progress), progress)
         products = _products(run, solution)
-    products.attrs["seconds"] = round(time.perf_counter() - started, 3)
     products.attrs["survey_file"] = Path(survey).name if isinstance(survey, str | os.PathLike) else None
+    return _result(run, products, warnings, time.perf_counter() - started)
+
+
+def invert_sharing(
+    survey: Survey, settings: dict[str, Any], plans: SharedWork, work: SharedWork, progress: Progress
+) -> Result:
+    """As `invert`, for one of several methods that share their `plans`, and the `work` on one operator.
+
+    The result's time includes that of the work which it had from the others, so that it is what it would be alone.
+    """
+    started = time.perf_counter()
+    work.begin_run()
+    with collect_warnings() as warnings:
+        run = resolve(survey, settings, plans=plans)
+        problem = work.once(("problem",), lambda: run.plan.problem(run.route, progress))
+        products = _products(run, _solved(run, problem, progress, work))
+    return _result(run, products, warnings, time.perf_counter() - started + work.seconds_spared)
+
+
+def _solved(run: Run, problem: Problem, progress: Progress, shared: SharedWork | None = None) -> Solution:
+    return driver.run(
+        run.method, problem, run.request, progress, run.norm, run.robust, run.is_appraised, run.plan.candidates, shared
+    )
+
+
+def _result(run: Run, products: Products, warnings: list[str], seconds: float) -> Result:
+    products.attrs["seconds"] = round(seconds, 3)
     return Result.assemble(run.survey, products, run.settings, run.survey.warnings + warnings)
 
 

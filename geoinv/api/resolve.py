@@ -30,14 +30,22 @@ from geoinv.solvers.limits import check_decomposable, check_face_weighted_size
 from geoinv.solvers.method import Borrows, Needs
 from geoinv.solvers.methods import METHODS
 from geoinv.solvers.request import Request
+from geoinv.solvers.shared_work import SharedWork
 
 
-def resolve(source: Survey | Result, given: Mapping[str, Any], inherited: Mapping[str, Any] | None = None) -> Run:
+def resolve(
+    source: Survey | Result,
+    given: Mapping[str, Any],
+    inherited: Mapping[str, Any] | None = None,
+    plans: SharedWork | None = None,
+) -> Run:
     """Check the settings and plan the inversion, before anything costly is computed.
 
     The `inherited` settings hold wherever they still apply and those that are `given` do not contradict them. By
-    default they are those that were given for `source`, if that is a result.
+    default they are those that were given for `source`, if that is a result. Calls that share their `plans` must have
+    one survey, and one value for each of its settings; they then read its files and make its plan once.
     """
+    plans = plans or SharedWork()
     survey = survey_of(source)
     given = {name: value for name, value in given.items() if value is not None}
     if inherited is None:
@@ -46,7 +54,7 @@ def resolve(source: Survey | Result, given: Mapping[str, Any], inherited: Mappin
     while True:
         try:
             with hold_warnings() as held:
-                run = _resolve(survey, Choices(inherited | given, inherited))
+                run = _resolve(survey, Choices(inherited | given, inherited), plans)
         except InputError as error:
             yielding = [name for name in error.settings if name in inherited] if isinstance(error, Conflict) else []
             if not yielding:
@@ -77,11 +85,12 @@ def inheritance(source: Survey | Result, given: Mapping[str, Any]) -> dict[str, 
     return choices
 
 
-def _resolve(survey: Survey, choices: Choices) -> Run:
+def _resolve(survey: Survey, choices: Choices, plans: SharedWork) -> Run:
     family = _family(survey.kind, choices)
     named, form = _named_method(choices, family)
-    options, loaded = _survey_options(survey, choices, family, form, named)
-    plan: Plan = physics.of(survey.kind).plan(survey, options)
+    options, loaded = _survey_options(survey, choices, family, form, named, plans)
+    key = (form, sorted(loaded))
+    plan: Plan = plans.once(("plan", *key), lambda: physics.of(survey.kind).plan(survey, options))
     _warn_if_all_equal(survey)
 
     needs = METHODS[named].needs if named else None
@@ -99,10 +108,10 @@ def _resolve(survey: Survey, choices: Choices) -> Run:
         request, method_was_named=named is not None, checks_noise=True, wants_appraisal=choices.get("appraise", True)
     )
 
-    plan.check(route)
+    plans.once(("check", *key), lambda: plan.check(route))
     if names_in(choices.get("effects", "auto")) and not plan.imposes_effects:
         del choices["effects"]  # the plan has said why none of them applies
-        return _resolve(survey, choices)
+        return _resolve(survey, choices, plans)
     _drop_idle_run_settings(choices, family, route, method, request)
     _check_problem_suits_method(choices, plan, method, request)
     run = Run(survey, family, plan, route, method, request, choices, loaded)
@@ -136,7 +145,7 @@ def _rules_on_offer(named: str | None, plan: Plan, form: Form) -> set[str]:
 
 
 def _survey_options(
-    survey: Survey, choices: Choices, family: Family, form: Form, named: str | None
+    survey: Survey, choices: Choices, family: Family, form: Form, named: str | None, plans: SharedWork
 ) -> tuple[SurveyOptions, dict[str, Any]]:
     """The kind's options, and those of them that the user chose, with files read. The others leave `choices`."""
     options_class = physics.of(survey.kind).Options
@@ -157,7 +166,8 @@ def _survey_options(
         for rival in SETTINGS[name].excludes:
             if rival in choices:
                 raise Conflict(f"{flag(name)} leaves nothing for {flag(rival)} to set. Give one of them.", name, rival)
-    loaded = inputs.loaded({name: value for name, value in choices.items() if name in fields}, survey)
+    own = {name: value for name, value in choices.items() if name in fields}
+    loaded = dict(plans.once(("files", sorted(own)), lambda: inputs.loaded(own, survey)))
     for name, where in options_class(**loaded).unused_once_read().items():
         choices.ignore(name, where)
         loaded.pop(name, None)

@@ -12,6 +12,7 @@ Running a method
     defaults           Which method is the default, and when one linear solver gives way to the other.
     driver             The order of work: screening or outliers, IRLS, the method, its measures, the appraisal.
     pilot              A run of the default, which lends other methods a noise level or a weight.
+    shared_work        Doing the screening and the pilot run once, for all that need them.
     screening/         Finding a survey's own effects and blunders, where its plan offers candidates.
     outliers, robust   Solving other problems without outliers; the robust estimate of the noise, and the robust loss.
     appraisal          Resolution and posterior spread. `fit_statistics` has the noise's interval.

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from geoinv.messages import InputError, Progress, hold_warnings
-from geoinv.solvers import control, outliers, pilot
+from geoinv.solvers import control, outliers, pilot, shared_work
 from geoinv.solvers.method import Borrows, Solver
 from geoinv.solvers.methods import METHODS
 from geoinv.solvers.problem import Problem
@@ -35,10 +35,19 @@ def run(
     robust: bool | None = None,
     appraise: bool = False,
     candidates: Candidates | None = None,
+    shared: shared_work.SharedWork | None = None,
 ) -> Solution:
-    """Solve a problem by the method of this name, and complete the record. `api.resolve` has checked that it can."""
+    """Solve a problem by the method of this name, and complete the record. `api.resolve` has checked that it can.
+
+    Runs on one problem that are given the same `shared` work screen it once, and run the default once between them.
+    """
     solver = METHODS[name].solvers[problem.traits.form]
-    solve = solver.solve
+    solve = solve_once = solver.solve
+    if pilot.is_plain_default(name, problem, request):
+        solve_once = partial(pilot.shared_default, name)
+    is_needed_again = shared is not None or norm != "smooth" or (robust and candidates is None)
+    if is_needed_again:  # sharing holds a run's warnings back until it ends, so a lone default does without
+        solve = solve_once
     if solver.borrows is Borrows.NOISE_LEVEL:
         solve = partial(pilot.with_noise_level, solve)
     elif solver.borrows is Borrows.WEIGHT:
@@ -48,8 +57,9 @@ def run(
     if robust and candidates is None:
         solve = partial(outliers.solve_without, solve)
 
+    work = shared or shared_work.SharedWork()
     screened = None
-    with counting() as counts:
+    with shared_work.sharing(work), counting() as counts:
         if candidates is None:
             solution = solve(problem, request, progress)
         else:
@@ -59,12 +69,13 @@ def run(
     if not (np.isfinite(solution.model).all() and np.isfinite(solution.noise)):
         raise InputError(f"The method {name} broke down on these data. Give --noise, or another --method.")
     solution = measured(replace(solution, method=solution.method or name, counts=counts), problem)
-    solution.control = control.check(solver.solve, problem, solution, request, progress)
+    with shared_work.sharing(work):
+        solution.control = control.check(solve_once, problem, solution, request, progress)
 
     if appraise:
         # A model that is confined to a subspace of given size is not the minimum at its weight.
         is_minimum = METHODS[name].minimizes_objective and norm == "smooth" and request.vectors is None
-        with counting(), hold_warnings():
+        with shared_work.sharing(work), counting(), hold_warnings():
             solution.appraisal = _appraisal(solution, problem, solver, request, is_minimum, progress)
     return solution if screened is None else screened.restored(solution)
 
@@ -86,8 +97,8 @@ def _appraisal(
         return None
     is_own = is_minimum and solution.beta is not None and not linearized.is_coupled
     if not is_own:
-        solution = pilot.run(linearized, progress)
+        solution = pilot.for_appraisal(linearized, progress)
     elif request.rule == "fixed" and solver.borrows is not Borrows.NOTHING:
         # The residual at an imposed weight says nothing of the noise. The defaults take GCV's there, and so does this.
-        solution = linearized.with_noise_of(solution, pilot.run(linearized, progress))
+        solution = linearized.with_noise_of(solution, pilot.for_appraisal(linearized, progress))
     return linearized.appraise(solution, progress)._replace(is_own=is_own)

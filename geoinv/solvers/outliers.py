@@ -21,9 +21,11 @@ def solve_without(solve: Solve, problem: RegularizedProblem, request: Request, p
     if isinstance(problem, SingleProblem):
         return _in_rounds(solve, problem, request, progress)
     # The default method for soundings has a robust loss, which finds them in one run.
-    outliers = pilot.run(problem, progress).outliers
-    solution = solve(problem.without(outliers), request, progress)
-    return replace(solution, outliers=outliers | solution.outliers)
+    first = pilot.run(problem, progress)
+    cleaned = problem.without(first.outliers)
+    pilot.lend(first, cleaned)
+    solution = solve(cleaned, request, progress)
+    return replace(solution, outliers=first.outliers | solution.outliers)
 
 
 def _in_rounds(solve: Solve, problem: SingleProblem, request: Request, progress: Progress) -> Solution:
