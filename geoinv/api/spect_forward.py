@@ -9,23 +9,14 @@ from geoinv.data.netcdf import is_foreign
 from geoinv.data.result import Result
 from geoinv.data.survey import Survey
 from geoinv.messages import InputError
-from geoinv.settings import SETTINGS, flag
-
-
-def given_settings(survey: Survey, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Check those of the settings that were given, and return them. They are refused for another kind of survey."""
-    given = {name: SETTINGS[name].checked(value) for name, value in settings.items() if value is not None}
-    if given and survey.kind != "spect":
-        raise InputError(f"{flag(next(iter(given)))} is for SPECT, and this is a {survey.kind} survey.")
-    if "blur" in given and "collimator" in given:
-        raise InputError("--collimator leaves nothing for --blur to set. Give one of them.")
-    return given
 
 
 def all_settings(survey: Survey, model: ModelLike, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the `given` settings with their files read, and for the rest those that a result was made with."""
     if survey.kind != "spect":
         return {}
+    if "blur" in given and "collimator" in given:
+        raise InputError("--collimator leaves nothing for --blur to set. Give one of them.")
     source = as_stored(model) if isinstance(model, str | os.PathLike) and not is_foreign(model) else model
     inherited: dict[str, Any] = {}
     if isinstance(source, Result):

@@ -19,7 +19,13 @@ from geoinv.files import PathLike
 from geoinv.messages import InputError, Progress, collect_assumptions, collect_warnings, listed, silent
 from geoinv.readers import models
 from geoinv.readers.options import ReadOptions
-from geoinv.settings import flag
+from geoinv.settings import SETTINGS, flag
+
+# The kind of survey that each setting of `forward` is for.
+_FORWARD_KINDS = dict.fromkeys(("attenuation", "blur", "collimator"), "spect") | dict.fromkeys(
+    ("operator", "contrast", "compaction", "compaction_length", "contrast_table", "reference_depth", "topography"),
+    "gravity",
+)
 
 
 def read(
@@ -180,12 +186,19 @@ def synth(kind: str, *, noise: float | None = None, seed: int = 0, stations: int
 
 def forward(
     survey: Survey | Result | PathLike,
-    model: ModelLike,
+    model: ModelLike | ArrayLike,
     *,
     mesh: Mesh | PathLike | None = None,
     attenuation: float | PathLike | ArrayLike | None = None,
     blur: tuple[float, float] | None = None,
     collimator: str | Sequence[float] | None = None,
+    operator: str | None = None,
+    contrast: float | None = None,
+    compaction: str | None = None,
+    compaction_length: float | None = None,
+    contrast_table: PathLike | ArrayLike | None = None,
+    reference_depth: float | None = None,
+    topography: PathLike | ArrayLike | None = None,
     progress: Progress = silent,
 ) -> Survey:
     """The data that a model gives at the stations of a survey, as a new survey.
@@ -195,12 +208,31 @@ def forward(
 
     `attenuation`, `blur` and `collimator` are for SPECT, and are as in `invert`. By default they are those that a
     result given as `model` was made with, and otherwise none. `attenuation=0` and `collimator="none"` turn them off.
+
+    The other settings are for gravity. `operator` is 'fft', or 'direct' for exact prisms; by default it is the faster,
+    and the survey's `assumed` gives the FFT's accuracy. The model may be an interface: a result, or depths below the
+    ground in a table, a grid file, a labelled grid, or rows of easting, northing and depth. Its `contrast`,
+    `compaction`, `compaction_length`, `contrast_table` and `reference_depth` are as in `invert`, and by default those
+    of a result. The ground is the `topography`, or else the result's, or else that under the stations.
     """
+    given = {name: value for name, value in locals().items() if name in _FORWARD_KINDS and value is not None}
     survey = as_survey(survey)
-    given = spect_forward.given_settings(survey, {"attenuation": attenuation, "blur": blur, "collimator": collimator})
-    with collect_warnings() as warnings:
-        with unpacked_if_a_file(model) as plain_model, unpacked_if_a_file(mesh) as plain_mesh:
+    for name, value in given.items():
+        given[name] = SETTINGS[name].checked(value)
+        if (owner := kinds.of(_FORWARD_KINDS[name])).name != survey.kind:
+            raise InputError(f"{flag(name)} is for {owner.title}, and this is a {survey.kind} survey.")
+    with (
+        collect_warnings() as warnings,
+        collect_assumptions() as assumed,
+        unpacked_if_a_file(model) as plain_model,
+        unpacked_if_a_file(mesh) as plain_mesh,
+    ):
+        if survey.kind == "gravity":
+            from geoinv.api import gravity_forward  # which loads that physics
+
+            predicted = gravity_forward.forward(survey, plain_model, as_mesh(plain_mesh), given, progress)
+        else:
             values = as_model(plain_model, survey, as_mesh(plain_mesh))
             settings = spect_forward.all_settings(survey, plain_model, given)
-        predicted: Survey = physics.of(survey.kind).forward(survey, values, progress, **settings)
-    return predicted.with_origin("geoinv forward", warnings)
+            predicted = physics.of(survey.kind).forward(survey, values, progress, **settings)
+    return predicted.with_origin("geoinv forward", warnings, assumed)

@@ -113,6 +113,13 @@ def synth(kind: str, output: Path, as_json: bool, **options: Any) -> None:
 @click.argument("model", type=FILE)
 @_output
 @click.option("--mesh", type=FILE, metavar="FILE", help="The UBC-GIF mesh of MODEL, if it does not hold its own.")
+@click.option("--operator", metavar="NAME", help="Gravity: fft, or direct for exact prisms. [default: the faster]")
+@one_setting("contrast")
+@one_setting("compaction")
+@one_setting("compaction_length")
+@one_setting("contrast_table")
+@one_setting("reference_depth")
+@one_setting("topography")
 @one_setting("attenuation")
 @one_setting("blur")
 @one_setting("collimator")
@@ -122,12 +129,16 @@ def forward(survey: Path, model: Path, output: Path, mesh: Path | None, as_json:
 
     MODEL is a result, a synthetic survey, a UBC-GIF model, or a table as `export` writes it.
 
+    For gravity it may be an interface: a result, which lends its contrast, reference depth and ground; or a grid or a
+    table of depths below the ground, which needs --contrast and --reference-depth.
+
     The attenuation, blur and collimator are for SPECT. By default they are those that MODEL was made with, if it is
     a result; --attenuation 0 and --collimator none turn them off.
 
     \b
-    Example:
+    Examples:
       geoinv forward survey.nc model.den --mesh model.msh -o predicted.nc
+      geoinv forward survey.nc basement.tif --contrast 400 --reference-depth 0 -o predicted.nc
     """
     _check_target(output, survey, model, mesh, *files_among(settings))
     with progress_bar() as progress:

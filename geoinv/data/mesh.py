@@ -20,6 +20,20 @@ def edges_of(centres: Floats, widths: Floats) -> Floats:
     return np.append(centres - widths / 2, centres[-1] + widths[-1] / 2)
 
 
+def touching_widths(centres: Floats) -> Floats | None:
+    """The widths of cells that touch, if any fit. Three equally spaced centres fix one, and so all the others."""
+    gaps = np.diff(centres)
+    equal = np.flatnonzero(np.isclose(gaps[1:], gaps[:-1], rtol=1e-6, atol=0))
+    if not equal.size:
+        return None
+    signs = (-1.0) ** np.arange(centres.size)
+    anchor = equal[equal.size // 2]
+    # Neighbouring widths add up to twice their gap, so signed widths are a running sum.
+    running = np.append(0, np.cumsum(2 * gaps * signs[1:]))
+    widths: Floats = signs * (running - running[anchor] + signs[anchor] * gaps[anchor])
+    return widths if widths.min() > 0 else None
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """Where a mesh stands: its origin, and its x, y and z axes as rows, in survey coordinates.

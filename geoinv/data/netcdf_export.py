@@ -39,13 +39,22 @@ def write(model: xr.DataArray, stored: Survey | Result, path: Path) -> None:
     netcdf.write(cf.described(core, title, is_on_map=not kind.is_medical), path, groups)
 
 
+def is_export(path: Path) -> bool:
+    """Say whether a netCDF file is such a file."""
+    return netcdf.EXPORTED_MODEL in netcdf.contents(path)[0]
+
+
+def read_cells(path: Path) -> xr.Dataset | None:
+    """Return all that such a file holds, on its whole mesh; or None for any other netCDF file."""
+    if not is_export(path):
+        return None
+    return netcdf.read_described(path, group=_WHOLE_MESH if _WHOLE_MESH in netcdf.contents(path)[1] else None)
+
+
 def read_model(path: Path) -> xr.DataArray | None:
     """Return the model of such a file, on its whole mesh; or None for any other netCDF file."""
-    attributes, groups = netcdf.contents(path)
-    if netcdf.EXPORTED_MODEL not in attributes:
-        return None
-    cells = netcdf.read_described(path, group=_WHOLE_MESH if _WHOLE_MESH in groups else None)
-    if (name := cells.attrs.get(netcdf.EXPORTED_MODEL)) not in cells.data_vars:
+    cells = read_cells(path)
+    if cells is None or (name := cells.attrs.get(netcdf.EXPORTED_MODEL)) not in cells.data_vars:
         return None
     return cells[name].drop_vars(["name", "line", *AXES.values()], errors="ignore")
 

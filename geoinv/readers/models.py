@@ -14,7 +14,7 @@ from geoinv.data import netcdf_export
 from geoinv.data.export import ubc_property
 from geoinv.data.layers import LISTED_AS, layered_model
 from geoinv.data.limits import MAX_VALUES
-from geoinv.data.mesh import AXES, Frame, Mesh
+from geoinv.data.mesh import AXES, Frame, Mesh, touching_widths
 from geoinv.data.netcdf import is_netcdf
 from geoinv.data.result import load, model_of
 from geoinv.kinds import Kind, Layout, Property, Quantity
@@ -190,7 +190,7 @@ def _edges_around(centres: Floats, path: Path) -> Floats:
     """Cell edges from centres: of cells that touch, or else of equal cells of which some are not listed."""
     if centres.size == 1:  # a panel, whose thickness does not matter
         return centres[0] + np.array([-0.5, 0.5])
-    widths = _touching_widths(centres)
+    widths = touching_widths(centres)
     is_gradual = widths is not None and (widths[[0, -1]] < _MOST_GROWTH * widths[[1, -2]]).all()
     least = np.diff(centres).min()
     steps = (centres - centres[0]) / least
@@ -200,17 +200,3 @@ def _edges_around(centres: Floats, path: Path) -> Floats:
     if widths is None:
         raise InputError(f"{path}: the cell sizes cannot be told from these centres. Give the mesh with --mesh FILE.")
     return np.append(centres - widths / 2, centres[-1] + widths[-1] / 2)
-
-
-def _touching_widths(centres: Floats) -> Floats | None:
-    """The widths of cells that touch, if any fit. Three equally spaced centres fix one, and so all the others."""
-    gaps = np.diff(centres)
-    equal = np.flatnonzero(np.isclose(gaps[1:], gaps[:-1], rtol=1e-6, atol=0))
-    if not equal.size:
-        return None
-    signs = (-1.0) ** np.arange(centres.size)
-    anchor = equal[equal.size // 2]
-    # Neighbouring widths add up to twice their gap, so signed widths are a running sum.
-    running = np.append(0, np.cumsum(2 * gaps * signs[1:]))
-    widths: Floats = signs * (running - running[anchor] + signs[anchor] * gaps[anchor])
-    return widths if widths.min() > 0 else None

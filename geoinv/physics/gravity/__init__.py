@@ -2,7 +2,7 @@
 
 from geoinv.data.survey import Survey
 from geoinv.physics.gravity.interface import InterfacePlan
-from geoinv.physics.gravity.operator import forward
+from geoinv.physics.gravity.modelling import forward
 from geoinv.physics.gravity.options import Options
 from geoinv.physics.gravity.reduction import reduce
 from geoinv.physics.gravity.synthetic import synthesize

@@ -34,7 +34,7 @@ from geoinv.physics.gravity.depth_transforms import CompactedDepth, LogDepth, So
 from geoinv.physics.gravity.effects import Screen
 from geoinv.physics.gravity.graded_surface import N_FACES, GradedSurface
 from geoinv.physics.gravity.ground import Surface, station_spacing
-from geoinv.physics.gravity.options import Options
+from geoinv.physics.gravity.options import NEEDED_BY_AN_INTERFACE, Options
 from geoinv.physics.gravity.reduction import SLAB_GRADIENT
 from geoinv.physics.gravity.regional import trend
 from geoinv.physics.gravity.stations import measured
@@ -66,10 +66,7 @@ class InterfacePlan(Plan):
 
     def __init__(self, survey: Survey, options: Options) -> None:
         if (options.contrast is None and options.contrast_table is None) or options.reference_depth is None:
-            raise InputError(
-                "An interface needs --contrast, the density below it less that above, in kg/m3; and --reference-depth, "
-                "its depth where the anomaly is zero, which is 0 for a basin."
-            )
+            raise InputError(f"An interface needs {NEEDED_BY_AN_INTERFACE}")
         self.survey = survey
         self.options = options
         self._law = compaction.law_of(options)
@@ -160,11 +157,8 @@ class InterfacePlan(Plan):
 
     @cached_property
     def _zero_level(self) -> Floats:
-        """The elevation, in m, at which the interface gives no anomaly. For a basin it is the ground."""
-        depth = self.options.reference_depth
-        if not depth:
-            return self._ground
-        return np.minimum(self._ground, np.median(self._ground_heights) - depth)
+        """The elevation, in m, at which the interface gives no anomaly."""
+        return surfaces.zero_level(self._ground, float(np.median(self._ground_heights)), self.options.reference_depth)
 
     def _grid(self, cell_size: float) -> Mesh:
         return interface_grid.grid_under(self._stations, cell_size, self._is_profile)

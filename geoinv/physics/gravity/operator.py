@@ -7,9 +7,8 @@ import xarray as xr
 
 from geoinv.arrays import Floats
 from geoinv.data.mesh import Frame, Mesh
-from geoinv.data.survey import Survey
 from geoinv.kernels import prism
-from geoinv.messages import Progress, silent, warn
+from geoinv.messages import Progress, silent
 
 MGAL = 1e5  # per m/s2
 _PAIRS_PER_BATCH = 2e7
@@ -30,13 +29,6 @@ def gravity(stations: Floats, model: xr.DataArray, progress: Progress = silent) 
     mesh, density = Mesh.of(model), np.nan_to_num(model.values).ravel()
     batches = _batches(len(stations), mesh, "Computing gravity", progress)
     return MGAL * np.concatenate([prism.attraction(stations[batch], *mesh.edges, density) for batch in batches])
-
-
-def forward(survey: Survey, model: xr.DataArray, progress: Progress = silent) -> Survey:
-    """The survey with the gravity of the model in place of its data."""
-    if not Mesh.of(model).covers(Frame.of(model).to_local(survey.positions())).any() and model.sizes["x"] > 1:
-        warn("No station lies over the model. Check that both use the same coordinates.")
-    return survey.with_data(gravity=gravity(survey.positions(), model, progress))
 
 
 def _batches(count: int, mesh: Mesh, stage: str, progress: Progress) -> Iterator[slice]:

@@ -13,6 +13,10 @@ from geoinv.forms import Form
 from geoinv.physics.plan import SurveyOptions, unless_one_of, without_smoothing
 from geoinv.settings.table import GRAVITY_MODELS
 
+NEEDED_BY_AN_INTERFACE = (
+    "--contrast, the density below it less that above, in kg/m3; and --reference-depth, its depth where the anomaly is "
+    "zero, which is 0 for a basin."
+)
 _OF_AN_INTERFACE = ("contrast", "compaction", "compaction_length", "contrast_table", "reference_depth", "known_depths")
 _OF_DRILL_HOLES = ("background_density", "hole_tolerance", "hole_reach")
 

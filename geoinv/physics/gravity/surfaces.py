@@ -54,6 +54,11 @@ class ExactSurface:
         return slopes
 
 
+def zero_level(ground: Floats, typical_ground: float, reference_depth: float | None) -> Floats:
+    """Return the elevation, in m, at which an interface gives no anomaly. For a basin it is the ground."""
+    return np.minimum(ground, typical_ground - reference_depth) if reference_depth else ground
+
+
 def layered_mesh(grid: Mesh, ground: Floats, deepest: float) -> Mesh:
     """Return layers from above the ground to `deepest` m below it, thin enough for gravity to be smooth across each."""
     thinnest = grid.widths[0].min() / 2

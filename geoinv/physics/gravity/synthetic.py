@@ -21,10 +21,13 @@ def synthesize(rng: np.random.Generator, noise: float = 0.03, stations: int = 60
     mesh = Mesh(np.linspace(0, _WIDTH, 21), np.linspace(0, _WIDTH, 21), np.linspace(-800, 0, 17))
     x, y, z = mesh.centres
     density = np.zeros(mesh.shape)
+    points = np.column_stack([easting, northing, upward])
+    clean = np.zeros(stations)
     for west, east, south, north, bottom, top, contrast in _BLOCKS:
         density[np.ix_((bottom < z) & (z < top), (south < y) & (y < north), (west < x) & (x < east))] = contrast
+        block = Mesh([west, east], [south, north], [bottom, top])  # whose cells need not be taken one by one
+        clean += operator.gravity(points, block.model("density_contrast", [contrast]))
     model = mesh.model("density_contrast", density)
-    clean = operator.gravity(np.column_stack([easting, northing, upward]), model)
     std = noise * float(np.abs(clean).max())
     survey = Survey.from_arrays(
         "gravity",

@@ -28,7 +28,7 @@ def ground_of(grid: Grid, path: Path, crs: str | None, stations: Floats | None, 
     """
     with about(path):
         upward, n_declared = _heights(grid, path)
-        transform = _to_survey(grid, path, crs, stations)
+        transform = to_survey(grid, path, crs, stations, "topography")
 
         def locate(rows: Integers, columns: Integers) -> Floats:
             places = np.column_stack(transform(grid.x[rows, columns], grid.y[rows, columns]))
@@ -77,8 +77,11 @@ def _band_of_heights(grid: Grid) -> Band:
     return candidates[0]
 
 
-def _to_survey(grid: Grid, path: Path, crs: str | None, stations: Floats | None) -> Transform:
-    """Return the function from the grid's x and y to the survey's easting and northing, and say what it assumes."""
+def to_survey(grid: Grid, path: Path, crs: str | None, stations: Floats | None, what: str) -> Transform:
+    """Return the function from the grid's x and y to the survey's easting and northing, and say what it assumes.
+
+    `what` is the noun for what the grid holds.
+    """
     axes = systems.stated_axes(grid)
 
     def scaled(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -104,12 +107,12 @@ def _to_survey(grid: Grid, path: Path, crs: str | None, stations: Floats | None)
         source = in_metres(axes.crs)
         if source.equals(target):
             return scaled
-        assume(f"reprojected the topography from {name_of(axes.crs)} to the survey's system.", path)
+        assume(f"reprojected the {what} from {name_of(axes.crs)} to the survey's system.", path)
         project = transformer(source, target).transform
         return lambda x, y: project(*scaled(x, y))
     may_be_degrees = axes.unit is None and systems.could_be_degrees(*_sample(grid)) and not is_under_stations(scaled)
     if axes.in_degrees or (may_be_degrees and is_under_stations(transformer(WGS84, target).transform)):
-        assume("took the topography's axes for longitude and latitude in WGS 84, and projected them.", path)
+        assume(f"took the {what}'s axes for longitude and latitude in WGS 84, and projected them.", path)
         return transformer(WGS84, target).transform
     if isinstance(grid.crs, str):
         assume(f"its system ({grid.crs}) was not understood, and was taken to be the survey's.", path, doubtful=True)

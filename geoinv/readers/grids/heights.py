@@ -10,6 +10,9 @@ from geoinv.readers import units
 from geoinv.readers.grids import bands, systems
 from geoinv.readers.grids.grid import Band, Grid
 
+DOWNWARD = ", counted downward"
+"""What follows the unit of a band whose sign was turned."""
+
 
 def upward(grid: Grid, band: Band, stored: Floats, given_unit: str | None, path: Path) -> tuple[Floats, str]:
     """Convert numbers as the band stores them, and return with them the words that say in which unit they were.
@@ -35,7 +38,7 @@ def upward(grid: Grid, band: Band, stored: Floats, given_unit: str | None, path:
     positive = band.positive or (vertical[2] if vertical else None)
     if positive is None and band.name.lower() == "depth" and np.sum(heights > 0) > np.sum(heights < 0):
         positive = "down"
-    return (-heights, f"{unit}, counted downward") if positive == "down" else (heights, unit)
+    return (-heights, unit + DOWNWARD) if positive == "down" else (heights, unit)
 
 
 def _doubt_metres(grid: Grid, path: Path) -> None:
