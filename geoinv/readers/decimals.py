@@ -15,6 +15,7 @@ _GROUPED = {
     for mark, group in ((".", ","), (",", "."))
 }
 _PLAIN = {mark: re.compile(rf"[+-]?[0-9]{{1,20}}(?:[{mark}][0-9]{{1,20}})?") for mark in ".,"}
+_ALL_PLAIN = {mark: re.compile(rf"(?:{plain.pattern}\n)++") for mark, plain in _PLAIN.items()}
 _ENOUGH_VOTES = 1000
 
 
@@ -37,6 +38,9 @@ def plain_numbers(fields: Sequence[str], mark: str | None) -> list[float]:
 
     Nearly all fields are such, and this is several times as fast as `number_with_mark`.
     """
+    column = "\n".join(fields) + "\n"
+    if _ALL_PLAIN[mark or "."].fullmatch(column) and column.count("\n") == len(fields):  # one search for them all
+        return [number or 0.0 for number in map(float, column.replace(",", ".").split())]
     is_plain = _PLAIN[mark or "."].fullmatch
     return [float(field.replace(",", ".")) or 0.0 if is_plain(field) else math.nan for field in fields]  # not -0.0
 

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from geoinv.messages import InputError, counted, listed, warn
 from geoinv.readers import foreign
@@ -29,6 +29,8 @@ _LINE_MARKER = re.compile(
 _QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"\n]|"")*+(?:\n(?:[^"\n]|"")*+){0,9}"(?=[,;\t]|$)')
 _SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE = 400
+
+_Line = TypeVar("_Line")
 
 
 class Row(NamedTuple):
@@ -97,7 +99,7 @@ def _with_times_as_numbers(row: Row) -> Row:
     return row._replace(fields=["0" if re.search("[0-9]:[0-5][0-9]", field) else field for field in row.fields])
 
 
-def _sample(rows: list[Row]) -> list[Row]:
+def _sample(rows: list[_Line]) -> list[_Line]:
     return rows[:: max(1, len(rows) // _SAMPLE)]
 
 
@@ -109,19 +111,26 @@ def _text_rows(text: str) -> tuple[list[Row], bool, tuple[Row, ...]]:
     lines = []
     markers = []
     for number, line in _numbered_lines(text):
+        # Nearly every line starts with a number and has no remark, and so needs none of the searches below.
+        if line.lstrip(" -")[:1].isdigit() and "#" not in line and "!" not in line:
+            lines.append((number, line, False))
+            continue
         marker = _COMMENT.match(line)
         content = line[marker.end() :] if marker else _REMARK_AT_THE_END.sub(_keep_if_separated, line)
         if heading := _LINE_MARKER.fullmatch(content):
             markers.append(Row(number, list(heading.groups())))
         elif content.strip():
-            lines.append(Row(number, [content], marker is not None))
-    separator = _separator([row.fields[0] for row in _sample([row for row in lines if not row.comment])])
-    rows = [Row(row.line, split_fields(row.fields[0], separator), row.comment) for row in lines]
+            lines.append((number, content, marker is not None))
+    separator = _separator(_sample([content for _, content, is_comment in lines if not is_comment]))
+    rows = [Row(number, split_fields(content, separator), is_comment) for number, content, is_comment in lines]
     return rows, separator is None, tuple(markers)
 
 
 def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """A quoted field may hold line breaks, which become blanks."""
+    if '"' not in text and "\r" not in text:
+        yield from enumerate(text.split("\n"), 1)
+        return
     number = 1
     for line in _QUOTED.sub(lambda field: field[0].replace("\n", "\r"), text).split("\n"):
         yield number, line.replace("\r", " ")
@@ -141,6 +150,8 @@ def split_fields(line: str, separator: str | None) -> list[str]:
         if '"' not in line:
             return line.split()
         return [quoted.strip() or word for quoted, word in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
+    if line and separator in _SEPARATORS and '"' not in line and "'" not in line:
+        return list(map(str.strip, line.split(separator)))
     try:
         parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:

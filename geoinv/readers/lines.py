@@ -41,10 +41,13 @@ def labels(table: Table) -> dict[str, np.ndarray]:
         if any(texts):
             if index is not None:
                 table.record(index, role)
-            found[role] = np.array(
-                _whole_days(texts) if role == "day" else [_ZERO_FRACTION.sub(r"\1", text) for text in texts]
-            )
+            found[role] = np.array(_whole_days(texts) if role == "day" else _without_zero_fractions(texts))
     return found
+
+
+def _without_zero_fractions(texts: list[str]) -> list[str]:
+    short = {text: _ZERO_FRACTION.sub(r"\1", text) for text in set(texts)}  # of which there are few
+    return [short[text] for text in texts]
 
 
 def _column(table: Table, role: str) -> int | None:
