@@ -1,4 +1,7 @@
-"""Settings that may be given as a file or as an object, turned into the object."""
+"""Settings that may be given as a file or as an object, turned into the object.
+
+Each function imports its own reader, since most runs read no file but the survey.
+"""
 
 import math
 import os
@@ -23,14 +26,6 @@ from geoinv.data.result import Result, load, model_of, survey_of
 from geoinv.data.survey import Survey
 from geoinv.files import PathLike
 from geoinv.messages import InputError, about, warn
-from geoinv.readers import known_section, models, station_lists, volumes
-from geoinv.readers.archives import unpacked_one
-from geoinv.readers.densities import read_contrast_table
-from geoinv.readers.drill_holes import read_drill_holes
-from geoinv.readers.fixed_values import read_fixed_values
-from geoinv.readers.kinds import import_command
-from geoinv.readers.points import POINTS_FOR_A_MESH, POINTS_FOR_TERRAIN, read_known_depths, read_topography
-from geoinv.readers.voids import without_voids
 from geoinv.settings import SETTINGS, Type, flag
 
 ModelLike: TypeAlias = PathLike | xr.DataArray | Result
@@ -44,7 +39,11 @@ def is_path(value: object) -> bool:
 def unpacked_if_a_file(source: Any) -> AbstractContextManager[Any]:
     """Yield a plain file in place of a packed one, and anything else as it is."""
     is_file = is_path(source) and os.path.isfile(source)  # noqa: PTH113, as Path raises on a text too long for a name
-    return unpacked_one(Path(source)) if is_file else nullcontext(source)
+    if not is_file:
+        return nullcontext(source)
+    from geoinv.readers.archives import unpacked_one
+
+    return unpacked_one(Path(source))
 
 
 def as_stored(source: Survey | Result | PathLike) -> Survey | Result:
@@ -54,6 +53,8 @@ def as_stored(source: Survey | Result | PathLike) -> Survey | Result:
     if not is_path(source):
         raise InputError(f"Expected a survey, a result or the name of a file, not {type(source).__name__}.")
     if is_foreign(source):
+        from geoinv.readers.kinds import import_command
+
         raise InputError(f"{source}: not a geoinv file. Import it first: {import_command(Path(source))}")
     return load(source)
 
@@ -66,6 +67,8 @@ def as_survey(source: Survey | Result | PathLike) -> Survey:
 
 def as_mesh(mesh: Mesh | Result | PathLike | None) -> Mesh | None:
     """A mesh, read or taken from a result if need be."""
+    from geoinv.readers import models
+
     if mesh is None or isinstance(mesh, Mesh):
         return mesh
     if isinstance(mesh, Result):
@@ -77,6 +80,8 @@ def as_mesh(mesh: Mesh | Result | PathLike | None) -> Mesh | None:
 
 def as_model(source: ModelLike, survey: Survey, mesh: Mesh | None = None) -> xr.DataArray:
     """A model of the property that this kind of survey senses."""
+    from geoinv.readers import models, volumes
+
     kind = survey.kind
     if isinstance(source, xr.DataArray | Result):
         model, name = source.model if isinstance(source, Result) else source, "The model"
@@ -113,6 +118,8 @@ def as_reference(source: float | ModelLike, survey: Survey, mesh: Mesh | None) -
 
 def as_bound(name: str, source: float | ModelLike, survey: Survey, mesh: Mesh | None) -> float | xr.DataArray:
     """The setting `lower_bound` or `upper_bound`: a uniform value, or a model with NaN where there is no bound."""
+    from geoinv.readers import models
+
     no_bound = -math.inf if name == "lower_bound" else math.inf
     if isinstance(source, Real | float):
         if not (math.isfinite(source) or source == no_bound):
@@ -129,12 +136,18 @@ def as_bound(name: str, source: float | ModelLike, survey: Survey, mesh: Mesh | 
 def _warn_of_unused_column(settings: Mapping[str, Any]) -> None:
     """Say so if a file of both bounds was given for one of them, and nothing for the other."""
     for name, other in (("lower_bound", "upper_bound"), ("upper_bound", "lower_bound")):
-        if other not in settings and is_path(settings.get(name)) and models.holds_both_bounds(Path(settings[name])):
+        if other in settings or not is_path(settings.get(name)):
+            continue
+        from geoinv.readers import models
+
+        if models.holds_both_bounds(Path(settings[name])):
             warn(f"{Path(settings[name]).name} holds both bounds. To use both, give it to {flag(other)} too.")
 
 
 def as_drill_holes(source: PathLike | DrillHoles, crs: str | None) -> DrillHoles:
     """The logs of a table, or those that a result held."""
+    from geoinv.readers.drill_holes import read_drill_holes
+
     if isinstance(source, DrillHoles):
         return source
     if not is_path(source):
@@ -143,13 +156,18 @@ def as_drill_holes(source: PathLike | DrillHoles, crs: str | None) -> DrillHoles
 
 
 def as_topography(
-    source: PathLike | ArrayLike, crs: str | None, stations: Floats | None = None, most: int = POINTS_FOR_TERRAIN
+    source: PathLike | ArrayLike, crs: str | None, stations: Floats | None = None, most: int | None = None
 ) -> Floats:
     """Points on the ground as an (n, 3) array, in metres in the survey's `crs`. Voids are left out and counted.
 
-    Given the positions of the `stations`, a DEM is cut to their surroundings, and thinned to about `most` points.
+    Given the positions of the `stations`, a DEM is cut to their surroundings, and thinned to about `most` points:
+    by default, as many as the terrain correction takes.
     """
+    from geoinv.readers.points import POINTS_FOR_TERRAIN, read_topography
+    from geoinv.readers.voids import without_voids
+
     if isinstance(source, str | os.PathLike):
+        most = most or POINTS_FOR_TERRAIN
         return read_topography(Path(source), crs, None if stations is None else stations[:, :2], most)
     points: Floats = np.ma.filled(np.ma.asarray(source, dtype=float), np.nan)
     is_table = points.ndim == 2 and points.shape[1] == 3 and np.isfinite(points[:, :2]).all()
@@ -158,8 +176,16 @@ def as_topography(
     return without_voids(points)
 
 
+def _as_ground_of_a_mesh(source: PathLike | ArrayLike, survey: Survey) -> Floats:
+    from geoinv.readers.points import POINTS_FOR_A_MESH
+
+    return as_topography(source, survey.crs, survey.positions(), POINTS_FOR_A_MESH)
+
+
 def as_known_depths(source: PathLike | ArrayLike, crs: str | None) -> Floats:
     """Easting, northing and depth, as an (n, 3) array."""
+    from geoinv.readers.points import read_known_depths
+
     if isinstance(source, str | os.PathLike):
         return read_known_depths(Path(source), crs)
     points = np.asarray(source, dtype=float)
@@ -170,6 +196,8 @@ def as_known_depths(source: PathLike | ArrayLike, crs: str | None) -> Floats:
 
 def as_contrast_table(source: PathLike | ArrayLike) -> Floats:
     """Depths in m and contrasts in kg/m3, as an (n, 2) array."""
+    from geoinv.readers.densities import read_contrast_table
+
     is_file = isinstance(source, str | os.PathLike)
     rows = read_contrast_table(Path(source)) if isinstance(source, str | os.PathLike) else np.asarray(source, float)
     with about(source if is_file else "--contrast-table"):
@@ -186,6 +214,8 @@ def as_contrast_table(source: PathLike | ArrayLike) -> Floats:
 
 def as_attenuation(source: float | PathLike | ArrayLike, survey: Survey | None = None) -> float | str | xr.DataArray:
     """A uniform attenuation in 1/cm, the word 'uniform', or a map. The `survey` helps to choose among CT series."""
+    from geoinv.readers import volumes
+
     if isinstance(source, str | os.PathLike):
         if str(source) == "uniform":
             return "uniform"
@@ -198,6 +228,8 @@ def as_attenuation(source: float | PathLike | ArrayLike, survey: Survey | None =
 
 def as_mask(source: PathLike | ArrayLike, survey: Survey) -> Mask:
     """The MT data to leave out, as (station, frequency)."""
+    from geoinv.readers import station_lists
+
     if isinstance(source, str | os.PathLike):
         return station_lists.read_mask(Path(source), survey)
     values = np.asarray(source)
@@ -214,6 +246,8 @@ def as_mask(source: PathLike | ArrayLike, survey: Survey) -> Mask:
 
 def as_static_shifts(source: Any, survey: Survey) -> Floats:
     """The factors on the xy and yx apparent resistivities, as (station, 2), with NaN where they are not known."""
+    from geoinv.readers import station_lists
+
     if isinstance(source, str | os.PathLike):
         return station_lists.read_static_shifts(Path(source), survey)
     demand = "--static-shifts takes a file; or positive factors, one or two to a station, in a dict or an array."
@@ -233,6 +267,8 @@ def as_static_shifts(source: Any, survey: Survey) -> Floats:
 
 def as_section(source: ModelLike, survey: Survey) -> xr.DataArray:
     """The known conductivity under each station, in S/m."""
+    from geoinv.readers import known_section
+
     if isinstance(source, str | os.PathLike):
         return known_section.read_section(Path(source), survey)
     with about("--calibrate"):
@@ -241,12 +277,19 @@ def as_section(source: ModelLike, survey: Survey) -> xr.DataArray:
         return known_section.section_of(source if isinstance(source, xr.DataArray) else None, survey)
 
 
+def _as_fixed_values(source: Any) -> Any:
+    """The values that are fixed, as a plan takes them."""
+    from geoinv.readers.fixed_values import read_fixed_values
+
+    return read_fixed_values(source)
+
+
 def loaded(settings: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
     """The settings, with each that may be a file or an array turned into the object that a plan takes."""
     objects = dict(settings)
     loaders: dict[Type, Callable[[Any], Any]] = {
         Type.MESH: as_mesh,
-        Type.GROUND_POINTS: lambda source: as_topography(source, survey.crs, survey.positions(), POINTS_FOR_A_MESH),
+        Type.GROUND_POINTS: lambda source: _as_ground_of_a_mesh(source, survey),
         Type.DEPTH_POINTS: lambda source: as_known_depths(source, survey.crs),
         Type.CONTRAST_ROWS: as_contrast_table,
         Type.LOGS: lambda source: as_drill_holes(source, survey.crs),
@@ -254,7 +297,7 @@ def loaded(settings: Mapping[str, Any], survey: Survey) -> dict[str, Any]:
         Type.MASK: lambda source: as_mask(source, survey),
         Type.SHIFTS: lambda source: as_static_shifts(source, survey),
         Type.SECTION: lambda source: as_section(source, survey),
-        Type.ASSIGNMENTS: read_fixed_values,
+        Type.ASSIGNMENTS: _as_fixed_values,
         Type.MODEL: lambda source: as_reference(source, survey, objects.get("mesh")),  # so it comes after the mesh
     }
     with ExitStack() as stack:

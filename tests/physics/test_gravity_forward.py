@@ -149,7 +149,9 @@ def test_topography_puts_the_ground_under_a_flight(depths):
     east, north = np.meshgrid([-1e3, 3e3, 7e3], [-1e3, 3e3, 7e3])
     topography = np.column_stack([east.ravel(), north.ravel(), np.full(9, GROUND)])
     flight = stations().with_data(upward=np.full(80, 300.0))
-    assert_close(geoinv.forward(flight, depths, **BASIN, topography=topography), of_columns(flight, depths.values), 1e-4)
+    assert_close(
+        geoinv.forward(flight, depths, **BASIN, topography=topography), of_columns(flight, depths.values), 1e-4
+    )
 
 
 @pytest.mark.parametrize(
