@@ -56,12 +56,15 @@ def _on_common_periods(z: Complexes, frequency: Floats) -> Complexes:
     decades = np.log10(frequency[order])
     common = np.arange(decades[0], decades[-1] + 1e-9, 1 / _PER_DECADE)
     curves = np.full((len(z), common.size), complex(np.nan, np.nan))
-    for station, values in enumerate(z[:, order] / np.sqrt(frequency[order])):
-        known = np.isfinite(values)
-        if known.any():
-            logs = log_impedance(values[known])
-            smoothed = running_median(logs.real) + 1j * running_median(logs.imag)
-            curves[station] = np.interp(common, decades[known], smoothed, left=np.nan, right=np.nan)
+    levelled = z[:, order] / np.sqrt(frequency[order])
+    is_known = np.isfinite(levelled)
+    counts = is_known.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):  # stations with as many periods are smoothed together
+        stations = np.flatnonzero(counts == count)
+        logs = log_impedance(levelled[stations][is_known[stations]]).reshape(-1, count).T
+        smoothed = running_median(logs.real) + 1j * running_median(logs.imag)
+        for station, curve in zip(stations, smoothed.T, strict=True):
+            curves[station] = np.interp(common, decades[is_known[station]], curve, left=np.nan, right=np.nan)
     return curves
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoinv.arrays import Complexes, Floats, Mask
+from geoinv.arrays import Complexes, Floats, Integers, Mask
 from geoinv.data import impedance
 from geoinv.data.impedance import XY, YX
 from geoinv.data.survey import Survey
@@ -25,6 +25,8 @@ _INCOHERENT = 0.5
 _FAR_NOISIER = 4
 _DEAD_SPLIT = 1000
 _CLEAR_SPLIT = 9  # below this, noise could turn the principal axes away from a noisy line
+
+_NEITHER = -1  # in place of the number of a dead line
 
 
 class Lines(NamedTuple):
@@ -53,52 +55,58 @@ def examined(survey: Survey, used: Mask) -> Lines:
     dead: dict[int, tuple[float, int]] = {}
     order = np.argsort(-survey["frequency"].values)
     has_both = used & np.isfinite(tensors[..., XY] + tensors[..., YX])
-    for station in np.flatnonzero(has_both.sum(axis=1) >= _FEWEST_WITH_BOTH).tolist():
-        columns = order[has_both[station, order]]
-        stored = np.nan_to_num(tensors[station, columns]).reshape(-1, 2, 2)
-        angle = _principal_angle(stored[:_SHORT_PERIODS])
-        principal = _line_impedances(_rotation(angle) @ stored)
-        sizes = np.abs(principal[:_SHORT_PERIODS])
-        ratio = float(np.median(sizes[:, 0] / sizes[:, 1])) ** 2
-        if (line := _dead_line(_line_impedances(stored))) is not None:
-            dead[station] = (0.0, line)
-        elif ratio > _CLEAR_SPLIT and (line := _dead_line(principal)) is not None:
-            dead[station] = (angle, line)
-        elif abs(np.median(np.angle(principal[:_SHORT_PERIODS, 0] / principal[:_SHORT_PERIODS, 1]))) < _PARALLEL_PHASES:
-            split[station] = max(ratio, 1)
-            stronger[station, columns[:_SHORT_PERIODS]] = sizes[:, 0]
-            azimuth[station] = angle + np.radians(rotation[station, columns[0]])
+    counts = has_both.sum(axis=1)
+    for count in np.unique(counts[counts >= _FEWEST_WITH_BOTH]):  # stations with as many periods are taken together
+        stations = np.flatnonzero(counts == count)
+        columns = order[np.nonzero(has_both[stations][:, order])[1]].reshape(-1, count)
+        stored = np.nan_to_num(tensors[stations[:, None], columns]).reshape(-1, count, 2, 2)
+        angles = _principal_angles(stored[:, :_SHORT_PERIODS])
+        principal = _line_impedances(_rotation(angles)[:, None] @ stored)
+        strong, weak = np.moveaxis(principal[:, :_SHORT_PERIODS], -1, 0)
+        ratios = np.median(np.abs(strong) / np.abs(weak), axis=1) ** 2
+
+        as_stored = _dead_lines(_line_impedances(stored))
+        once_turned = np.where(ratios > _CLEAR_SPLIT, _dead_lines(principal), _NEITHER)
+        lines = np.where(as_stored == _NEITHER, once_turned, as_stored)
+        for row in np.flatnonzero(lines != _NEITHER):
+            dead[int(stations[row])] = (float(angles[row]) if as_stored[row] == _NEITHER else 0.0, int(lines[row]))
+
+        is_static = (lines == _NEITHER) & (np.abs(np.median(np.angle(strong / weak), axis=1)) < _PARALLEL_PHASES)
+        static = stations[is_static]
+        split[static] = np.maximum(ratios[is_static], 1)
+        stronger[static[:, None], columns[is_static, :_SHORT_PERIODS]] = np.abs(strong[is_static])
+        azimuth[static] = angles[is_static] + np.radians(rotation[static, columns[is_static, 0]])
     is_dead = np.isin(np.arange(len(tensors)), list(dead))
     return Lines(split, azimuth, stronger, is_dead, _without(survey, dead) if dead else survey)
 
 
-def _principal_angle(tensors: Complexes) -> float:
-    """The angle in radians, clockwise from the x axis, along which the electric field is strongest."""
-    power = (tensors @ tensors.conj().transpose(0, 2, 1)).real
-    power /= np.maximum(power[:, :1, :1] + power[:, 1:, 1:], np.finfo(float).tiny)  # so that all periods count alike
-    (xx, xy), (_, yy) = power.sum(axis=0)
-    return float(np.arctan2(2 * xy, xx - yy) / 2)
+def _principal_angles(tensors: Complexes) -> Floats:
+    """The angle in radians, clockwise from the x axis, along which each station's electric field is strongest."""
+    power = (tensors @ tensors.conj().swapaxes(-1, -2)).real
+    power /= np.maximum(power[..., :1, :1] + power[..., 1:, 1:], np.finfo(float).tiny)  # so that periods count alike
+    (xx, xy), (_, yy) = np.moveaxis(power.sum(axis=1), 0, -1)
+    return np.arctan2(2 * xy, xx - yy) / 2
 
 
-def _rotation(angle: float) -> Floats:
-    return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+def _rotation(angle: float | Floats) -> Floats:
+    """The matrix that turns the axes by an angle, or one for each of several."""
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]).T
 
 
 def _line_impedances(tensors: Complexes) -> Complexes:
-    """The root of the sum of squares of each row, as (period, line). It is the same for any magnetic axes."""
-    roots = impedance.root_near_45_degrees((tensors**2).sum(axis=2))
+    """The root of the sum of squares of each row, as (station, period, line). It is the same for any magnetic axes."""
+    roots = impedance.root_near_45_degrees((tensors**2).sum(axis=-1))
     return np.where(roots == 0, 1e-30, roots)
 
 
-def _dead_line(lines: Complexes) -> int | None:
-    """Which of the two lines is dead, if one is."""
+def _dead_lines(lines: Complexes) -> Integers:
+    """Which of the two lines of each station is dead, or `_NEITHER`."""
     # Second differences leave out the slope of a smooth curve. For white noise they are sqrt(3) times the first ones.
-    jumps = np.median(np.abs(np.diff(np.log(lines), n=2, axis=0)), axis=0) / np.sqrt(3)
-    noisier = int(jumps.argmax())
-    if jumps[noisier] > max(_INCOHERENT, _FAR_NOISIER * jumps[1 - noisier]):
-        return noisier
-    log_ratio = 2 * np.median(np.log(np.abs(lines[:, 0] / lines[:, 1])))
-    return int(log_ratio > 0) if abs(log_ratio) > np.log(_DEAD_SPLIT) else None
+    jumps = np.median(np.abs(np.diff(np.log(lines), n=2, axis=1)), axis=1) / np.sqrt(3)
+    is_incoherent = jumps.max(axis=1) > np.maximum(_INCOHERENT, _FAR_NOISIER * jumps.min(axis=1))
+    log_ratios = 2 * np.median(np.log(np.abs(lines[..., 0] / lines[..., 1])), axis=1)
+    far_weaker = np.where(np.abs(log_ratios) > np.log(_DEAD_SPLIT), log_ratios > 0, _NEITHER)
+    return np.where(is_incoherent, jumps.argmax(axis=1), far_weaker)
 
 
 def _without(survey: Survey, dead: dict[int, tuple[float, int]]) -> Survey:
