@@ -13,6 +13,7 @@ import scipy.sparse
 from geoinv.arrays import Floats
 from geoinv.messages import Progress
 from geoinv.solvers.linalg.conjugate_gradients import ConjugateGradients
+from geoinv.solvers.linalg.stationary import preconditioner
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.linear.costs import appraisal_samples
 from geoinv.solvers.record import remembered
@@ -20,6 +21,7 @@ from geoinv.solvers.record import remembered
 STAGE = "Appraising the model"
 # What follows from a few samples is rough in any case, so their inversions may be too.
 _ACCURACY = 0.1  # of each sample's squared norm, at which its inversion stops
+_ESTIMATED_ACCURACY = 0.02  # the same, where the error is estimated and not bounded from far above
 _MOST_STEPS = 400
 
 
@@ -50,7 +52,8 @@ def simulate(weighted: Weighted, beta: float, progress: Progress) -> Samples:
 
 def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progress) -> Floats:
     """Multiply each row by (K + beta I)^-1, by conjugate gradients, until the models that follow have settled."""
-    solver = ConjugateGradients(right_sides)
+    precondition = preconditioner(weighted, beta)
+    solver = ConjugateGradients(right_sides, precondition(right_sides) if precondition else None)
     images = np.zeros_like(right_sides)  # K times the solutions
     for step in range(_MOST_STEPS):
         progress(STAGE, 1 - 0.97**step)
@@ -58,8 +61,11 @@ def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progr
         shifted_products = products + beta * solver.direction
         lengths = solver.advance(np.vecdot(solver.direction, shifted_products))
         images += lengths * products
-        solver.turn(solver.residual - lengths * shifted_products)
-        # A residual r leaves an error of at most |r|^2 / (4 beta) in the penalty's squared norm.
-        if solver.squared_norm.sum() / (4 * beta) <= _ACCURACY * np.sum(solver.solution * images):
+        residuals = solver.residual - lengths * shifted_products
+        solver.turn(residuals, precondition(residuals) if precondition else None)
+        # A residual r leaves an error in the penalty's squared norm of at most |r|^2 / (4 beta), and of at most
+        # r' (K + beta I)^-1 r, which the preconditioner estimates.
+        allowed = _ESTIMATED_ACCURACY if precondition else 4 * beta * _ACCURACY
+        if solver.squared_norm.sum() <= allowed * np.sum(solver.solution * images):
             break
     return solver.solution

@@ -21,6 +21,7 @@ from geoinv.physics.gravity.effects import Screen
 from geoinv.physics.gravity.ground import Surface
 from geoinv.physics.gravity.hole_control import PlacedHoles
 from geoinv.physics.gravity.options import Options
+from geoinv.physics.gravity.prior_field import prior_field
 from geoinv.physics.gravity.regional import trend
 from geoinv.physics.gravity.sensitivity import Sensitivity, whole_matrix
 from geoinv.physics.gravity.stations import measured
@@ -171,16 +172,18 @@ class VolumePlan(Plan):
             scale = sensitivity_scale(self.mesh, matrix, self._errors)
         scale = np.where(self._is_rock, scale, 0)  # which holds the air at zero
         lengths = (self._smoothing or 0) * np.array([1 / self.options.anisotropy, 1, 1])
+        penalty = Regularization(self.mesh.widths[::-1], list(lengths), scale / scale.max())
         problem = LinearProblem(
             matrix=matrix,
             data=self._data,
             relative_errors=self._errors,
-            regularization=Regularization(self.mesh.widths[::-1], list(lengths), scale / scale.max()),
+            regularization=penalty,
             reference=self._reference.ravel(),
             unpenalized=self._trend(self._stations),
             stated_noise=self._stated_noise,
             bounds=self.options.bounds,
             positions=self._stations[:, :2],
+            stationary=prior_field(self._stations, self.mesh, penalty, lengths[-1]),
         )
         control = self._control
         return problem.controlled(control.low, control.high, control.reference) if control else problem

@@ -19,6 +19,11 @@ _SAMPLES_TIMES_CELLS = 1.7e5
 _FEWEST_SAMPLES = 2
 _MOST_SAMPLES = 8
 
+_MOST_PLAIN_DATA = 10_000  # up to here, plain Lanczos steps take only seconds
+_MOST_NODES = 250_000  # their factors take about 10 s and 0.5 GB
+MOST_PRECONDITIONED_STEPS = 120
+"""A search that needs more gives way to plain Lanczos steps."""
+
 # The exact method takes the matrix through the penalty, forms K = A C A', and decomposes it.
 _WHITENING_SECONDS = 1.8e-8  # times N M
 _KERNEL_SECONDS = 1.5e-11  # times N^2 M
@@ -43,6 +48,16 @@ _BASIS_BYTES = 16  # times N, for each step
 def lanczos_vectors(n_data: int) -> int:
     """Return the number of vectors that go through each product together: the data, and the probes for the trace."""
     return 1 + min(math.ceil(_PROBES_TIMES_DATA / n_data), _MOST_PROBES)
+
+
+def is_preconditioned(n_data: int) -> bool:
+    """Say whether so many data on a map are solved with a preconditioner."""
+    return n_data > _MOST_PLAIN_DATA
+
+
+def most_lattice_nodes(n_data: int) -> int:
+    """Return the most nodes that the preconditioner's lattice may have. Its factors grow faster than their number."""
+    return min(n_data, _MOST_NODES)
 
 
 def appraisal_samples(cells: float) -> int:

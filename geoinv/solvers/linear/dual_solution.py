@@ -1,11 +1,25 @@
 """The last step of the methods tikhonov and lanczos, which both solve for a multiplier for each datum."""
 
+from typing import NamedTuple
+
 from geoinv.arrays import Floats
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.parameter_choice.choice import Weights, curve, judge_weights
 from geoinv.solvers.parameter_choice.spectrum import Spectrum
 from geoinv.solvers.request import Request
 from geoinv.solvers.solution import Solution
+
+
+class Search(NamedTuple):
+    """How a search for the weight by products ended: the multipliers are those at the model's weight."""
+
+    spectrum: Spectrum
+    weights: Weights
+    multipliers: Floats
+    steps: int
+    history: dict[str, Floats]
+    is_sure: bool
+    """False if the steps ran out before the misfit and the trace were known closely enough."""
 
 
 def solution_from(

@@ -2,7 +2,8 @@
 
 Lanczos steps on K = A C A' from the data give the misfit for every weight, and steps from random
 probes give the trace of the influence matrix (Golub and von Matt, 1997). Gauss and Gauss-Radau
-quadrature bracket both, and a weight is trusted only once both brackets have closed around it.
+quadrature bracket both, and a weight is trusted only once both brackets have closed around it. A large survey on a
+map takes far fewer steps with a preconditioner; see `linear.preconditioned`.
 """
 
 import dataclasses
@@ -17,8 +18,9 @@ from geoinv.checkpoints import Stage
 from geoinv.messages import InputError, Progress, silent, warn
 from geoinv.solvers.linalg.trace import random_signs, spectral_density
 from geoinv.solvers.linalg.weighted import Weighted
+from geoinv.solvers.linear import preconditioned
 from geoinv.solvers.linear.costs import lanczos_vectors
-from geoinv.solvers.linear.dual_solution import solution_from
+from geoinv.solvers.linear.dual_solution import Search, solution_from
 from geoinv.solvers.parameter_choice.choice import Weights, choose
 from geoinv.solvers.parameter_choice.spectrum import Spectrum
 from geoinv.solvers.problem import LinearProblem
@@ -37,6 +39,11 @@ _ORTHOGONAL = 1e-4  # if a pass of Gram-Schmidt removes less than this share of 
 _FINEST_RESOLUTION = 1e-9  # of the largest eigenvalue; smaller weights would need more steps than are allowed
 
 
+def _rounding_of(weighted: Weighted) -> float:
+    """Return the share of K's largest eigenvalue that is lost to rounding in a product."""
+    return 10 * float(np.finfo(weighted.problem.matrix.dtype).eps)
+
+
 class _Chains:
     """Lanczos recurrences on K from several starting rows at once: first the data, and then the probes.
 
@@ -50,7 +57,7 @@ class _Chains:
         self._current = starts / self.norms[:, None]
         self._previous = np.zeros_like(starts)
         self._basis = np.empty((_FIRST_BASIS_SIZE, starts.shape[1]), dtype=weighted.problem.matrix.dtype)
-        self._rounding = 10 * float(np.finfo(self._basis.dtype).eps)
+        self._rounding = _rounding_of(weighted)
         self.diagonal: list[Floats] = []
         self.off_diagonal: list[Floats] = []
 
@@ -190,15 +197,21 @@ def _close_brackets(
     return bracket, as_history(rows)
 
 
-def _run_chains(
-    weighted: Weighted, request: Request, progress: Progress
-) -> tuple[_Bracket, Floats, int, dict[str, Floats]]:
-    """Return the last check of the brackets, the multipliers at its weight, the number of steps, and the history."""
+def _search(weighted: Weighted, request: Request, progress: Progress) -> Search:
+    """Apply the rule, with a preconditioner if there is one that serves."""
     n_data = weighted.data.size
     probes = weighted.project(random_signs((lanczos_vectors(n_data) - 1, n_data)))
-    chains = _Chains(weighted, np.vstack([weighted.data, probes]))
-
+    starts = np.vstack([weighted.data, probes])
     count(solves=1)
+    found = None
+    if preconditioned.can_search(weighted, request):
+        resolution = max(_FINEST_RESOLUTION, _rounding_of(weighted))
+        found = preconditioned.search(weighted, starts, resolution, request, progress)
+    return found or _run_chains(_Chains(weighted, starts), request, progress)
+
+
+def _run_chains(chains: _Chains, request: Request, progress: Progress) -> Search:
+    """Apply the rule by plain Lanczos steps."""
     checkpoint = Stage("lanczos")
     if checkpoint.saved:
         chains.restore(checkpoint.saved)
@@ -207,7 +220,8 @@ def _run_chains(
 
     multipliers = checkpoint.saved["multipliers"] if "multipliers" in checkpoint.saved else chains.multipliers(beta)
     checkpoint.offer(diagonal=chains.diagonal, off_diagonal=chains.off_diagonal, multipliers=multipliers)
-    return bracket, multipliers, len(chains.diagonal), history
+    is_sure = bracket.gap <= _BRACKET
+    return Search(bracket.spectrum, bracket.weights, multipliers, len(chains.diagonal), history, is_sure)
 
 
 def solve(problem: LinearProblem, request: Request, progress: Progress = silent) -> Solution:
@@ -217,12 +231,12 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
     weighted = Weighted(problem)
     weighted.check_something_is_left()
     key = ("lanczos", request.rule, request.beta, request.noise, request.noise_floor)
-    (spectrum, weights, gap), multipliers, steps, history = remembered(
-        problem.memo, key, lambda: _run_chains(weighted, request, progress)
+    spectrum, weights, multipliers, steps, history, is_sure = remembered(
+        problem.memo, key, lambda: _search(weighted, request, progress)
     )
 
     solution = solution_from(multipliers, weighted, spectrum, weights, request)
-    if gap > _BRACKET:
+    if not is_sure:
         reason = f"the misfit or the trace was still unsure after {steps} steps"
         warn(f"The weight may be too large: {reason}. If the survey is small enough, use --method tikhonov.")
         solution = replace(solution, converged=False, reason=reason)

@@ -13,6 +13,7 @@ from geoinv.forms import Form, Traits
 from geoinv.messages import Progress
 from geoinv.resources import fits
 from geoinv.solvers import appraisal, robust
+from geoinv.solvers.linalg.stationary import StationaryField
 from geoinv.solvers.linear.costs import MOST_EXACT_DATA
 from geoinv.solvers.problem.base import Correction, SingleProblem
 from geoinv.solvers.regularization import irls
@@ -46,6 +47,8 @@ class LinearProblem(SingleProblem):
     """The error of the operator itself, below which no noise level is believed."""
     free_reference: Floats | None = None
     """The reference that the problem had before it was `controlled`, if it was."""
+    stationary: StationaryField | None = None
+    """The random field on the map that the prior's data resemble, from which a large problem is preconditioned."""
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """The costly steps that solvers have taken on this very problem. A changed copy starts with none."""
 
@@ -74,6 +77,7 @@ class LinearProblem(SingleProblem):
             relative_errors=self.relative_errors[rows],
             unpenalized=None if self.unpenalized is None else self.unpenalized[rows],
             positions=None if self.positions is None else self.positions[rows],
+            stationary=None if self.stationary is None else self.stationary.on_rows(rows),
         )
 
     def without(self, outliers: Mask) -> Self:

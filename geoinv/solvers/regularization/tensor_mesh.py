@@ -109,6 +109,10 @@ class Regularization(Penalty):
             diagonal[layer] = np.sqrt(pivot)
         return diagonal, subdiagonal
 
+    def along_first_axis(self, eigenvalue: float) -> Floats:
+        """Return the penalty's matrix along the first axis, for a mode of the other axes with this `eigenvalue`."""
+        return (1 + eigenvalue) * np.diag(self._axes[0].masses) + self._axes[0].stiffness
+
     def whitened_blocks(self, matrix: Floats, dtype: type[np.floating] = np.float64) -> Iterator[Floats]:
         """Yield the columns of A F in the precision `dtype`, a layer at a time, for the forward `matrix` A.
 
