@@ -26,6 +26,7 @@ from geoinv.arrays import Floats
 from geoinv.resources import in_threads, slices
 from geoinv.solvers.limits import check_face_weighted_size
 from geoinv.solvers.regularization.penalty import Penalty, factorize
+from geoinv.solvers.regularization.wide_layers import LEAST_WIDTH, WideLayers
 
 # Smoothing is shared among threads in tasks of about this many values. Much smaller ones would not repay the handover.
 _VALUES_PER_TASK = 200_000
@@ -92,6 +93,9 @@ class Regularization(Penalty):
         self._mode_variances = self._mode_deviations**2
 
         self._diagonal, self._subdiagonal = self._factorize_first_axis(layer_eigenvalues)
+        self._wide_layers = None
+        if len(self.shape) == 3 and min(self.shape[1:]) >= LEAST_WIDTH:
+            self._wide_layers = WideLayers([axis.masses for axis in self._axes], self._axes[1].stiffness, eigenpairs)
 
     def _factorize_first_axis(self, layer_eigenvalues: Floats) -> tuple[Floats, Floats]:
         """Return the diagonals and the subdiagonals of the Cholesky factors of the systems along the first axis.
@@ -168,6 +172,11 @@ class Regularization(Penalty):
     def smooth(self, rows: Floats) -> Floats:
         """Return R^-1 u for each vector of cell values u, in the precision of the `rows`."""
         stack = np.atleast_2d(rows)
+        if self._wide_layers is not None and rows.dtype == np.float32:
+            smoothed = np.empty(stack.shape, np.float32)
+            for row, out in zip(stack, smoothed, strict=True):
+                self._wide_layers.solve(row, out)
+            return smoothed.reshape(rows.shape)
         variances = self._mode_variances.astype(rows.dtype, copy=False)
 
         def smooth_part(part: slice) -> Floats:
