@@ -118,35 +118,65 @@ def scatter(pointers: Integers, cells: Integers, values: Floats, data: Floats, o
 
 
 @helper
-def _by_offset(shares: Floats, spans: Integers, first: int, weights: Floats) -> Floats:
-    """How much each of some cells counts at each distance, in lattice steps, from a station's nodes."""
-    last = first + weights.size - 1
-    out = np.zeros((len(shares), max(spans[:, 1].max() - 1 - first, last - spans[:, 0].min()) + 1))
-    for cell in range(len(shares)):
+def _by_offset(shares: Floats, spans: Integers, start: int, stop: int, first: int, weights: Floats) -> Floats:
+    """How much each of a range of cells counts at each distance, in lattice steps, from a station's nodes."""
+    farthest = 0
+    for cell in range(start, stop):
+        farthest = max(farthest, spans[cell, 1] - 1 - first, first + weights.size - 1 - spans[cell, 0])
+    out = np.zeros((stop - start, farthest + 1), np.float32)
+    for cell in range(start, stop):
         for place in range(spans[cell, 0], spans[cell, 1]):
             for node in range(weights.size):
-                out[cell, abs(place - first - node)] += shares[cell, place] * weights[node]
+                out[cell - start, abs(place - first - node)] += shares[cell, place] * weights[node]
     return out
 
 
 @helper
-def _as_interpolated(kernel: Floats, layer: int, plane: int, z: Floats, along_y: Floats, along_x: Floats) -> Floats:
-    """What the lattice gives at a station for each of some cells of one layer."""
-    rows, line = np.zeros((len(along_y), along_x.shape[1])), np.empty(along_x.shape[1])
-    for offset in range(along_y.shape[1]):
-        line[:] = 0
-        for k in range(z.size):
-            for i in range(line.size):
-                line[i] += z[k] * kernel[plane + k, layer, offset, i]
-        for j in range(len(along_y)):
-            for i in range(line.size):
-                rows[j, i] += along_y[j, offset] * line[i]
-    out = np.zeros((len(along_y), len(along_x)))
-    for j in range(len(along_y)):
-        for i in range(len(along_x)):
-            for offset in range(line.size):
-                out[j, i] += rows[j, offset] * along_x[i, offset]
+def _combined(weights: Floats, rows: Floats) -> Floats:
+    """The matrix product, for `weights` that are mostly zero and long `rows`."""
+    out = np.zeros((len(weights), rows.shape[1]), np.float32)
+    for target in range(len(weights)):
+        for source in range(len(rows)):
+            weight = weights[target, source]
+            if weight != 0:
+                for i in range(rows.shape[1]):
+                    out[target, i] += weight * rows[source, i]
     return out
+
+
+@helper
+def _as_interpolated(
+    kernel: Floats, bottom: int, top: int, plane: int, z: Floats, along_y: Floats, along_x: Floats
+) -> Floats:
+    """What the lattice gives at a station for each cell of its window, as (row, layer and column).
+
+    The axes are summed over one at a time. All the layers go together, so that the inner loops are long.
+    """
+    n_columns, n_offsets, n_layers = len(along_x), along_y.shape[1], kernel.shape[3]
+    tables = kernel.reshape(len(kernel), kernel.shape[1], -1)
+    at_height = np.zeros((along_x.shape[1], n_offsets * n_layers), np.float32)
+    for offset in range(len(at_height)):
+        for k in range(z.size):
+            weight, table = z[k], tables[plane + k, offset]
+            for i in range(at_height.shape[1]):
+                at_height[offset, i] += weight * table[i]
+    by_column = _combined(along_x, at_height)
+    by_offset = np.empty((n_offsets, (top - bottom) * n_columns), np.float32)
+    for offset in range(n_offsets):
+        for layer in range(top - bottom):
+            source, target = np.uint64(offset * n_layers + bottom + layer), np.uint64(layer * n_columns)
+            for column in range(n_columns):
+                by_offset[offset, target + np.uint64(column)] = by_column[column, source]
+    return _combined(along_y, by_offset)
+
+
+@helper
+def _holds_rock(layer: Mask, i0: int, i1: int, j0: int, j1: int) -> bool:
+    for j in range(j0, j1):
+        for i in range(i0, i1):
+            if layer[j, i]:
+                return True
+    return False
 
 
 @serial
@@ -166,33 +196,36 @@ def corrections(
     """Exact less interpolated gravity of the active cells in each station's window, in compressed rows.
 
     `windows` is (station, axis, start or stop). `shares` give each cell as lattice cells, which are zero outside
-    its `spans`. `kernel` is (plane, layer, offset north, offset east). Entries under their layer's `least` are cut.
+    its `spans`. `kernel` is (plane, offset east, offset north, layer). Entries under their layer's `least` are cut.
     """
-    sizes = windows[:, :, 1] - windows[:, :, 0]
-    room = (sizes[:, 0] * sizes[:, 1] * sizes[:, 2]).sum()
-    pointers, cells, values = (
-        np.zeros(len(stations) + 1, np.int64),
-        np.empty(room, np.uint32),
-        np.empty(room, np.float32),
-    )
-    filled = 0
+    room = 1
+    for window in windows:
+        room += (window[0, 1] - window[0, 0]) * (window[1, 1] - window[1, 0]) * (window[2, 1] - window[2, 0])
+    pointers = np.zeros(len(stations) + 1, np.int64)
+    cells, values = np.empty(room, np.uint32), np.empty(room, np.float32)
+    is_active = active.reshape(-1)
+    filled = np.uint64(0)
     for station in range(len(stations)):
         (i0, i1), (j0, j1), (k0, k1) = windows[station]
-        if i0 < i1 and j0 < j1 and k0 < k1:
-            exact = np.empty((k1 - k0, j1 - j0, i1 - i0))
+        while k0 < k1 and not _holds_rock(active[k1 - 1], i0, i1, j0, j1):
+            k1 -= 1
+        if k0 < k1:
+            exact = np.empty((k1 - k0) * (j1 - j0) * (i1 - i0), np.float32)
             x, y, z = edges[0][i0 : i1 + 1], edges[1][j0 : j1 + 1], edges[2][k0 : k1 + 1]
-            station_row(stations[station], x, y, z, scale, exact.reshape(-1))
-            along_x = _by_offset(shares[0][i0:i1], spans[0][i0:i1], first[station, 0], weights[0][station])
-            along_y = _by_offset(shares[1][j0:j1], spans[1][j0:j1], first[station, 1], weights[1][station])
+            station_row(stations[station], x, y, z, scale, exact)
+            along_x = _by_offset(shares[0], spans[0], i0, i1, first[station, 0], weights[0][station])
+            along_y = _by_offset(shares[1], spans[1], j0, j1, first[station, 1], weights[1][station])
+            rough = _as_interpolated(kernel, k0, k1, first[station, 2], weights[2][station], along_y, along_x)
+            in_window = np.uint64(0)
             for k in range(k0, k1):
-                if not active[k, j0:j1, i0:i1].any():
-                    continue
-                rough = _as_interpolated(kernel, k, first[station, 2], weights[2][station], along_y, along_x)
                 for j in range(j0, j1):
-                    for i in range(i0, i1):
-                        miss = exact[k - k0, j - j0, i - i0] - rough[j - j0, i - i0]
-                        if active[k, j, i] and abs(miss) > least[k]:
-                            cells[filled], values[filled] = (k * active.shape[1] + j) * active.shape[2] + i, miss
-                            filled += 1
+                    cell = np.uint64((k * active.shape[1] + j) * active.shape[2] + i0)
+                    in_row = np.uint64((k - k0) * (i1 - i0))
+                    for i in range(np.uint64(i1 - i0)):
+                        # Each entry is written, and stays only if it counts. A branch would often be mispredicted.
+                        miss = exact[in_window] - rough[j - j0, in_row + i]
+                        cells[filled], values[filled] = cell + i, miss
+                        filled += np.uint64(is_active[cell + i] & (abs(miss) > least[k]))
+                        in_window += _1
         pointers[station + 1] = filled
     return pointers, cells[:filled].copy(), values[:filled].copy()

@@ -1,8 +1,12 @@
 """Synthetic surveys of kinds that `geoinv synth` does not make."""
 
+import itertools
+import math
+
 import numpy as np
 
 import geoinv
+from geoinv.kernels.prism import GRAVITATIONAL_CONSTANT
 from geoinv.kernels.relief import surface_potential
 from geoinv.physics.fdem.coils import Coils
 from geoinv.physics.gravity import operator
@@ -48,6 +52,21 @@ def ground(easting: np.ndarray, northing: np.ndarray) -> np.ndarray:
     return 150 + 90 * np.sin(easting / 400) * np.cos(northing / 550) + 60 * np.sin((easting + northing) / 300)
 
 
+def block_gravity(positions: np.ndarray, centre: np.ndarray, half_sides: np.ndarray) -> np.ndarray:
+    """The gravity, in mGal per kg/m3, at positions above a block (Nagy, 1966). From afar it is that of a point mass."""
+    offsets = centre - positions
+    distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    gravity = -8 * half_sides.prod() * offsets[:, 2] / distances**3
+    is_near = distances < 15 * half_sides.max()  # beyond which a point mass errs by under 1e-5 of the peak
+    near, exact = offsets[is_near], 0.0
+    for signs in itertools.product((-1, 1), repeat=3):
+        x, y, z = (near + signs * half_sides).T
+        r = np.sqrt(x**2 + y**2 + z**2)
+        exact += math.prod(signs) * (x * np.log(y + r) + y * np.log(x + r) - z * np.arctan(x * y / (z * r)))
+    gravity[is_near] = exact
+    return GRAVITATIONAL_CONSTANT * operator.MGAL * gravity
+
+
 def draped(stations: int, columns: int, layers: int = 32, bodies: int = 12) -> tuple[geoinv.Survey, geoinv.Mesh, float]:
     """Scattered ground stations over blocks, with noise of 2 % of the peak; a mesh of 50 m cells; and that noise."""
     rng, edges = np.random.default_rng(0), 50.0 * np.arange(columns + 1)
@@ -62,8 +81,8 @@ def draped(stations: int, columns: int, layers: int = 32, bodies: int = 12) -> t
             rng.uniform(100, 500, 2),
             rng.uniform(0, 500),
         )
-        block = geoinv.Mesh([x - width, x + width], [y - length, y + length], [-top - width, -top])
-        gravity += operator.gravity(positions, block.model("density_contrast", [rng.choice([-400, 400])]))
+        centre, half_sides = np.array([x, y, -top - width / 2]), np.array([width, length, width / 2])
+        gravity += rng.choice([-400, 400]) * block_gravity(positions, centre, half_sides)
     noise = 0.02 * float(np.abs(gravity).max())
     survey = geoinv.Survey.from_arrays(
         "gravity",

@@ -5,6 +5,7 @@ only for the cells near a station, and a sparse matrix corrects them to the exac
 is transposed in turn, so the adjoint is exact.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -120,6 +121,12 @@ class Convolution:
         level = self._level
         z_edges = level.z_edges(mesh)
         spans = (_nonzero_spans(shares[0]), _nonzero_spans(shares[1]))
+        # Only the offsets within the widest window are needed, and they are put with the layers side by side.
+        east, north = (
+            math.ceil(level.reach / axis.step) + int(np.diff(along).max()) + 2 * ORDER
+            for axis, along in zip((level.x, level.y), spans, strict=True)
+        )
+        near_kernel = np.ascontiguousarray(kernel[:, :, :north, :east].transpose(0, 3, 2, 1))
         active_in_level = np.ascontiguousarray(active[level.layers])
         # A slab of thickness t attracts with 2 pi G t for each kg/m3.
         least_kept = _NEGLIGIBLE * 2 * np.pi * prism.GRAVITATIONAL_CONSTANT * MGAL * np.diff(z_edges)
@@ -134,7 +141,7 @@ class Convolution:
                 spans,
                 self._first_nodes[part],
                 self._weights_of(part),
-                kernel,
+                near_kernel,
                 MGAL,
                 least_kept,
             )
