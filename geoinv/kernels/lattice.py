@@ -59,6 +59,54 @@ def mix(table: Floats, spectra: Floats, is_adjoint: bool, start: int, stop: int,
 
 
 @serial
+def mix_strip(table: Floats, spectra: Floats, is_adjoint: bool, out: Floats) -> None:
+    """Do as `mix` does, for spectra that have a row for each of the table's, and easting wavenumbers of both signs.
+
+    A gain is real and even, so it multiplies four numbers: the two parts, at the two signs. Each of the four gets a
+    row of its own, so that the loops over the wavenumbers are plain ones.
+    """
+    n_sources, size = spectra.shape[1], table.shape[3]
+    parts, totals = np.empty((4, n_sources, size), np.float32), np.empty((4, size), np.float32)
+    negative = np.empty(size, np.uint64)  # where each wavenumber's opposite stands in a row
+    for i in range(size):
+        negative[i] = -2 * i % spectra.shape[3]
+    for row in range(len(table)):
+        for vector in range(len(spectra)):
+            for source in range(n_sources):
+                values = spectra[vector, source, row]
+                for i in range(size):
+                    at, opposite = np.uint64(2 * i), negative[i]
+                    parts[0, source, i], parts[1, source, i] = values[at], values[at + _1]
+                    parts[2, source, i], parts[3, source, i] = values[opposite], values[opposite + _1]
+            for target in range(out.shape[1]):
+                first, stride = (target, table.shape[2]) if is_adjoint else (target * n_sources, 1)
+                for part in range(4):
+                    _sum_products(table[row].reshape(-1, size), first, stride, parts[part], totals[part])
+                values = out[vector, target, row]
+                for i in range(size):
+                    at, opposite = np.uint64(2 * i), negative[i]
+                    values[opposite], values[opposite + _1] = totals[2, i], totals[3, i]
+                    values[at], values[at + _1] = totals[0, i], totals[1, i]
+
+
+@helper
+def _sum_products(gains: Floats, first: int, stride: int, rows: Floats, total: Floats) -> None:
+    """Sum the `rows`, each times a row of `gains`: the `first`, and on by the `stride`. Four at once spare stores."""
+    for i in range(total.size):
+        total[i] = 0
+    in_fours = len(rows) - len(rows) % 4
+    for row in range(0, in_fours, 4):
+        a = first + row * stride
+        b, c, d = a + stride, a + 2 * stride, a + 3 * stride
+        for i in range(total.size):
+            pair = gains[a, i] * rows[row, i] + gains[b, i] * rows[row + 1, i]
+            total[i] += pair + gains[c, i] * rows[row + 2, i] + gains[d, i] * rows[row + 3, i]
+    for row in range(in_fours, len(rows)):
+        for i in range(total.size):
+            total[i] += gains[first + row * stride, i] * rows[row, i]
+
+
+@serial
 def interpolate(planes: Floats, first: Integers, weights: tuple[Floats, ...], out: Floats) -> None:
     """Add the values at the stations to `out`."""
     flat, (x, y, z) = planes.reshape(-1), weights

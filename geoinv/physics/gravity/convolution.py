@@ -15,6 +15,7 @@ import scipy.fft
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.mesh import Mesh
 from geoinv.kernels import lattice, prism
+from geoinv.physics.gravity import strips
 from geoinv.physics.gravity.lattice import ORDER, Level, lagrange
 from geoinv.physics.gravity.operator import MGAL
 from geoinv.resources import in_threads, slices
@@ -155,7 +156,7 @@ class Convolution:
         """Return the gravity in mGal, positive down, of each row of densities in kg/m3."""
         models = np.ascontiguousarray(models, np.float32)
         layers = models.reshape(len(models), *self._shape)
-        planes = self._convolve(layers, self._level.planes.size, is_adjoint=False)
+        planes = self._onto_planes(layers)
         ordered = np.zeros((len(models), self._order.size), np.float32)
 
         def interpolate_and_correct(number: int) -> None:
@@ -179,7 +180,7 @@ class Convolution:
             lattice.spread(ordered[row], self._first_nodes, self._weights, planes[row])
 
         self._for_each_row(spread, len(data))
-        models = self._convolve(planes, self._shape[0], is_adjoint=True).reshape(len(data), -1)
+        models = self._onto_layers(planes).reshape(len(data), -1)
 
         def correct(row: int) -> None:
             for part, correction in zip(self._parts, self._corrections, strict=True):
@@ -196,6 +197,23 @@ class Convolution:
                 work(row)
 
         in_threads(task, slices(n_rows, _STATIONS_PER_TASK // self._order.size))
+
+    def _onto_planes(self, layers: Floats) -> Floats:
+        """Return the gravity on the lattice's planes of the mesh's layers. Both are (vector, plane or layer, y, x)."""
+        level = self._level
+        if not strips.is_large(level):
+            return self._convolve(layers, level.planes.size, is_adjoint=False)
+        planes = np.empty((len(layers), level.planes.size, level.y.size, level.x.size), np.float32)
+        strips.convolve(level, self._spectrum, False, layers, planes, self._onto_lattice, np.asarray)
+        return planes
+
+    def _onto_layers(self, planes: Floats) -> Floats:
+        """Apply the transpose of `_onto_planes`."""
+        if not strips.is_large(self._level):
+            return self._convolve(planes, self._shape[0], is_adjoint=True)
+        layers = np.empty((len(planes), *self._shape), np.float32)
+        strips.convolve(self._level, self._spectrum, True, planes, layers, np.asarray, self._onto_mesh)
+        return layers
 
     def _convolve(self, sources: Floats, n_targets: int, is_adjoint: bool) -> Floats:
         """Convolve layers of the mesh onto planes of the lattice or, for the adjoint, planes onto layers.
