@@ -111,7 +111,9 @@ def solve_within(solver: Solve, problem: LinearProblem, request: Request, progre
 def _keeps_its_weight(unbounded: Solution, weighted: Weighted, model: Floats, active_set: Mask) -> bool:
     """Whether the bounded `model` differs too little from the unbounded one to repay a second choice of the weight."""
     variances = weighted.scale**2
-    if unbounded.iterations < _COSTLY_STEPS or variances[active_set].sum() > _SLIGHT_VARIANCE * variances.sum():
+    # A second choice has no preconditioner, so the few steps of one that had say nothing of its cost.
+    is_costly = unbounded.iterations >= _COSTLY_STEPS or weighted.problem.stationary is not None
+    if not is_costly or variances[active_set].sum() > _SLIGHT_VARIANCE * variances.sum():
         return False
     before, after = (
         np.sum(((weighted.problem.data - predicted) / weighted.errors) ** 2)
