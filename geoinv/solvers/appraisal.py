@@ -107,20 +107,24 @@ def _by_samples(weighted: Weighted, beta: float, prior: Floats, progress: Progre
     explained = np.mean(found**2, axis=0) / prior
     missed = np.mean((truths - found) ** 2, axis=0) / prior
     # The last field averages to the share of free cells nearby, which undoes the dilution by air.
-    fields = np.array([resolution, explained, missed, is_free], float) * is_free
+    fields = np.array([resolution, explained, missed, is_free], float)
+    del truths, gradients, explained, missed  # to make room
+    fields *= is_free
     mean_resolution, explained, missed, free_share = _averaged(fields, found, penalty.shape)
     return _Diagonals(mean_resolution / free_share * is_free, explained / (explained + missed), float(resolution.sum()))
 
 
 def _averaged(fields: Floats, samples: Floats, shape: tuple[int, ...]) -> Floats:
-    """Average each row of cell values over its neighbours: within each plane of the mesh, and then across planes."""
+    """Average each row of cell values over its neighbours, in place: within each plane, and then across planes."""
     sizes = [1, 1, *(size for size in shape if size > 1)][-3:]  # a section or a column is a single plane
     fields = fields.reshape(len(fields), *sizes)
     samples = samples.reshape(len(samples), *sizes)
-    planes = [_averaged_in_plane(fields[:, plane], samples[:, plane]) for plane in range(sizes[0])]
+    for plane in range(sizes[0]):
+        fields[:, plane] = _averaged_in_plane(fields[:, plane], samples[:, plane])
     share, most = _AVERAGE_OVER_PLANES
-    averaged = ndimage.gaussian_filter1d(np.stack(planes, axis=1), min(share * sizes[0], most), axis=1)
-    return np.maximum(averaged.reshape(len(fields), -1), _TINY)
+    for field in fields:
+        field[:] = np.maximum(ndimage.gaussian_filter1d(field, min(share * sizes[0], most), axis=0), _TINY)
+    return fields.reshape(len(fields), -1)
 
 
 def _averaged_in_plane(fields: Floats, samples: Floats) -> Floats:
