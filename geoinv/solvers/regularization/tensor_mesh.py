@@ -185,6 +185,13 @@ class Regularization(Penalty):
         parts = slices(len(stack), _VALUES_PER_TASK // stack.shape[1])
         return np.vstack(in_threads(smooth_part, parts)).reshape(rows.shape)
 
+    def covariance(self, vector: Floats) -> Floats:
+        """Return C times a `vector`. On wide layers, one that has only single precision is smoothed in that."""
+        if self._wide_layers is None or vector.dtype != np.float32:
+            return super().covariance(vector)
+        scale = self.scale.ravel()
+        return scale * self.smooth((scale * vector).astype(np.float32))
+
     def sparse(self) -> Any:
         """Return the penalty's matrix R as a sparse array."""
         masses = [scipy.sparse.diags_array(axis.masses) for axis in self._axes]

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 
 from geoinv.arrays import Floats
-from geoinv.resources import in_threads, slices
+from geoinv.threads import in_threads, slices
 
 LEAST_WIDTH = 100
 """With fewer cells than this along either axis of a layer, dense products are as fast."""
