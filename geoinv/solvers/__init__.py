@@ -30,6 +30,6 @@ What they share
     parameter_choice/  GCV and the other rules for the regularization parameter; stopping rules; the cooling schedule;
                        the test for correlated errors.
     linalg/            Standard form and GSVD, data space, Krylov processes, conjugate gradients, trace estimates,
-                       the secular equation and the line search.
+                       the secular equation, the line search, and the `stationary` preconditioner of large maps.
     discretization     Quadrature and difference matrices, for problems of the user's own.
 """

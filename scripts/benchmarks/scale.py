@@ -1,5 +1,9 @@
-"""How time and memory grow with the survey. Writes the table and the curves in docs/speed.md."""
+"""How time and memory grow with the survey. Writes the table and the curves in docs/speed.md.
 
+With --million, the last gravity survey has a million stations. That takes some minutes, and most of 12 GB.
+"""
+
+import argparse
 import json
 import subprocess
 import sys
@@ -20,6 +24,10 @@ sys.path.append(str(Path(__file__).parents[1] / "validation"))
 import synthetic
 
 GRAVITY = ((3_000, 44), (10_000, 81), (30_000, 140), (100_000, 256))  # stations, and cells along a side
+MILLION = (1_000_000, 800)
+MOST_MEMORY = "12GB"
+# Past 100,000 stations the bodies grow in number with the area, so that a larger survey is no emptier.
+BODIES, STATIONS_PER_BODIES = 12, 100_000
 SOUNDINGS = {"mt": (100, 300, 1_000, 3_000), "fdem": (300, 1_000, 3_000, 10_000)}
 
 
@@ -34,6 +42,8 @@ def measured(survey: geoinv.Survey, mesh: geoinv.Mesh | None = None) -> tuple[di
             survey.save(Path(folder) / "s.nc"),
             "--json",
             "--no-report",
+            "--max-memory",
+            MOST_MEMORY,
         ]
         if mesh is not None:
             widths = (*mesh.widths[:2], mesh.widths[2][::-1])
@@ -57,33 +67,44 @@ def operator_errors(survey: geoinv.Survey, mesh: geoinv.Mesh) -> str:
         exact = operator.gravity(survey.positions()[:300], mesh.model("density_contrast", rock * density))
         errors.append(np.abs((fast @ (rock * density).ravel())[:300] - exact).max() / np.abs(exact).max())
     return (
-        f"At the largest size the operator differs from exact prisms by {errors[0]:.1e} of the peak anomaly for\n"
+        f"At 100,000 stations the operator differs from exact prisms by {errors[0]:.1e} of the peak anomaly for\n"
         f"bodies that crop out, and by {errors[1]:.1e} for a model of white noise."
     )
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--million", action="store_true", help="add a million gravity stations")
+    with_million = parser.parse_args().million
     lines = [
-        "| Survey | Stations | Cells | Inversion | Whole command | Peak memory | Noise found over added |",
-        "|---" * 7 + "|",
+        "| Survey | Stations | Cells | Inversion | Whole command | Peak memory | Products | Noise found over added |",
+        "|---" * 8 + "|",
     ]
-    curves: dict[str, list[tuple[int, float, float]]] = {}
+    curves: dict[str, list[tuple[int, float, float, float]]] = {}
 
     def note(name: str, survey: geoinv.Survey, mesh: geoinv.Mesh | None, noise: float) -> None:
         runs = [measured(survey, mesh) for _ in range(1 if survey.n_stations > 50_000 else 2)]
         facts, wall, peak = min(runs, key=lambda run: run[0]["seconds"])
-        curves.setdefault(name, []).append((survey.n_stations, facts["seconds"], peak))
+        curves.setdefault(name, []).append((survey.n_stations, facts["seconds"], peak, wall))
         cells = "{} x {} x {}".format(*mesh.shape[::-1]) if mesh else f"{facts['n_cells']:,}"
-        costs = f"{facts['seconds']:.3g} s | {wall:.3g} s | {peak:.2f} GB"
+        costs = f"{facts['seconds']:.3g} s | {wall:.3g} s | {peak:.2f} GB | {facts['products'] or ''}"
         lines.append(f"| {name} | {survey.n_stations:,} | {cells} | {costs} | {facts['noise'] / noise:.3f} |")
         print(lines[-1], flush=True)
 
     for stations, columns in GRAVITY:
         note("Gravity", *(largest := synthetic.draped(stations, columns)))
+    remarks = [operator_errors(*largest[:2])]
+    if with_million:
+        note("Gravity", *synthetic.draped(*MILLION, bodies=BODIES * MILLION[0] // STATIONS_PER_BODIES))
+        (_, inversion, _, whole), (_, longer_inversion, _, longer_whole) = curves["Gravity"][-2:]
+        remarks.append(
+            f"A million stations take {longer_whole / whole:.1f} times as long as 100,000 for the whole command, and "
+            f"{longer_inversion / inversion:.1f} times for the inversion."
+        )
     for kind, counts in SOUNDINGS.items():
         for survey in (geoinv.synth(kind, stations=count) for count in counts):
             note(kind.upper(), survey, None, survey.info()["true_noise"])
-    write_section("scale", [*lines, "", operator_errors(*largest[:2])])
+    write_section("scale", [*lines, "", *remarks])
 
     figure = Figure((9, 3.6), layout="constrained")
     for column, (axes, label) in enumerate(

@@ -11,7 +11,7 @@ import numpy as np
 from geoinv.arrays import Floats
 from geoinv.data.mesh import Mesh
 from geoinv.forms import Form, Traits
-from geoinv.physics.gravity import lattice
+from geoinv.physics.gravity import lattice, strips
 from geoinv.physics.plan import Route
 from geoinv.solvers.linear import costs
 
@@ -36,10 +36,11 @@ _CORRECTION_SECONDS = 4e-10  # for each correction that is kept
 _INTERPOLATION_SECONDS = 5e-8  # for each station
 _OVERHEAD_SECONDS = 2e-4
 # These make up the memory, for each level.
-_TABLE_BYTES = 8  # for each entry: the kernel and its spectrum, in single precision
+_TABLE_BYTES = 4  # for each entry of the spectrum; the kernel itself is gone before the solver needs room
 _CORRECTION_BYTES = 8  # for each correction that is kept: its value and its cell's index
 _STATION_BYTES = 100  # for each station: its nodes, their weights and its place in the order
 _TRANSFORM_BYTES = 6  # for each value of the padded layers and planes, and each vector
+_STRIP_BYTES = 2  # the same, on a lattice that goes in strips
 
 # An interface is found by Gauss-Newton steps. For the FFT, it becomes densities on a layered mesh.
 _NEWTON_STEPS = 5  # the number that the estimate assumes
@@ -71,7 +72,8 @@ def fft_costs(stations: Floats, mesh: Mesh) -> tuple[float, float, float]:
         )
         correction_bytes = _CORRECTION_BYTES * _KEPT_SHARE * near_cells
         memory += _TABLE_BYTES * table_entries + correction_bytes + _STATION_BYTES * n_stations
-        memory += _TRANSFORM_BYTES * padded_nodes * (n_layers + n_planes) * costs.lanczos_vectors(n_stations)
+        transform_bytes = _STRIP_BYTES if strips.is_large(level) else _TRANSFORM_BYTES
+        memory += transform_bytes * padded_nodes * (n_layers + n_planes) * costs.lanczos_vectors(n_stations)
     return build, product, memory
 
 
@@ -92,7 +94,7 @@ def volume_routes(stations: Floats, mesh: Mesh, is_volume: bool) -> list[Route]:
         return Route(traits, "dense", matrix_seconds + seconds, matrix_bytes + memory, why)
 
     def lanczos_route(operator: str, what: str, build: float, product: float, held: float) -> Route:
-        seconds, memory = costs.lanczos(n_data, mesh.shape, product)
+        seconds, memory = costs.lanczos(n_data, mesh.shape, product, has_field=is_volume)
         why = f"the problem is linear, and Lanczos steps with {what} are the fastest way to GCV that fits in memory"
         return Route(Traits(Form.LINEAR), operator, build + seconds, held + memory, why, spreads=held)
 

@@ -16,6 +16,7 @@ from geoinv.solvers.linear.costs import is_preconditioned
 from geoinv.solvers.regularization.tensor_mesh import Regularization
 
 _SAMPLED_STATIONS = 200
+_LEAST_COVERED = 0.99  # of the stations; beyond the mesh the prior has almost no field
 _WAVENUMBERS = 60
 _LEAST_POWER = 1e-30  # of the greatest; short waves may underflow on their way up to an aircraft
 
@@ -25,7 +26,7 @@ def prior_field(stations: Floats, mesh: Mesh, penalty: Regularization, smoothing
 
     `smoothing` is the penalty's horizontal length, in m.
     """
-    if not is_preconditioned(len(stations)) or min(mesh.shape[1:]) < 2:
+    if not is_preconditioned(len(stations)) or mesh.covers(stations).mean() < _LEAST_COVERED:
         return None
     sample = stations[np.random.default_rng(0).integers(len(stations), size=_SAMPLED_STATIONS)]
     columns = np.searchsorted(mesh.x[1:-1], sample[:, 0])

@@ -183,7 +183,7 @@ class VolumePlan(Plan):
             stated_noise=self._stated_noise,
             bounds=self.options.bounds,
             positions=self._stations[:, :2],
-            stationary=prior_field(self._stations, self.mesh, penalty, lengths[-1]),
+            stationary=prior_field(self._stations, self.mesh, penalty, lengths[-1]) if self._is_volume else None,
         )
         control = self._control
         return problem.controlled(control.low, control.high, control.reference) if control else problem

@@ -8,7 +8,7 @@ field; Lindgren, Rue and Lindstrom, 2011). With the interpolation F to the weigh
     K + beta I  is near  M = F Q^-1 F' + D,   and   M^-1 = D^-1 - D^-1 F (Q + F' D^-1 F)^-1 F' D^-1.
 
 The diagonal D holds beta, and the variance that is too fine for the lattice. Each datum enters with its own place and
-error, so lines, clusters and gaps need no special care. M decides only how fast a solver converges, and not to what.
+error, so lines, clusters and gaps need no special care. M guides the steps of a solver, whose products are with K.
 """
 
 import math

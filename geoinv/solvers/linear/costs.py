@@ -19,6 +19,13 @@ _SAMPLES_TIMES_CELLS = 1.7e5
 _FEWEST_SAMPLES = 2
 _MOST_SAMPLES = 8
 
+# With a preconditioner, the number of products does not depend on the size.
+_PRECONDITIONED_PRODUCTS = 36  # with K, for the weight, the model and the appraisal; clusters take up to 60
+_WIDE_SMOOTHING_SECONDS = 1.2e-8  # times M, for each
+_OTHER_CELL_SECONDS = 3e-7  # times M, for the penalty and the appraisal's averages
+_OTHER_DATUM_SECONDS = 6e-5  # times N, for the preconditioner, screening, and the search for bodies
+_PRECONDITIONED_CELL_BYTES = 200  # times M, at the height of the appraisal
+_PRECONDITIONED_DATUM_BYTES = 1500  # times N, for the subspaces and the preconditioner, or the search for bodies
 _MOST_PLAIN_DATA = 10_000  # up to here, plain Lanczos steps take only seconds
 _MOST_NODES = 250_000  # their factors take about 10 s and 0.5 GB
 MOST_PRECONDITIONED_STEPS = 120
@@ -78,10 +85,11 @@ def exact(n_data: int, shape: tuple[int, ...]) -> tuple[float, float]:
     return seconds, memory
 
 
-def lanczos(n_data: int, shape: tuple[int, ...], product: float) -> tuple[float, float]:
+def lanczos(n_data: int, shape: tuple[int, ...], product: float, has_field: bool = False) -> tuple[float, float]:
     """Return the seconds and the bytes of a Lanczos solution and its appraisal, on a mesh of this `shape`.
 
-    `product` is the seconds that the operator takes for one vector. Quiet data take more steps than this assumes.
+    `product` is the seconds that the operator takes for one vector. Quiet data take more steps than this assumes,
+    unless they are many and the problem `has_field`, a stationary one from which to precondition them.
     """
     cells = float(math.prod(shape))
     steps = _FEWEST_STEPS + _STEPS_PER_ROOT_OF_DATA * math.sqrt(n_data)
@@ -89,8 +97,17 @@ def lanczos(n_data: int, shape: tuple[int, ...], product: float) -> tuple[float,
 
     # In a step, each vector goes through the operator's transpose, the inverse of the penalty, and the operator.
     vector_seconds = 2 * product + cells * (_SCALING_SECONDS + _SMOOTHING_SECONDS * sum(shape))
+    if has_field and is_preconditioned(n_data):
+        return _preconditioned(n_data, cells, 2 * product + _WIDE_SMOOTHING_SECONDS * cells)
     reorthogonalization_seconds = _REORTHOGONALIZATION_SECONDS * n_data * steps
     step_seconds = (vectors + appraisal_samples(cells)) * vector_seconds + reorthogonalization_seconds
     seconds = _LOADING_SECONDS + steps * step_seconds
     memory = (_LANCZOS_CELL_BYTES + _VECTOR_CELL_BYTES * vectors) * cells + _BASIS_BYTES * steps * n_data
     return seconds, memory
+
+
+def _preconditioned(n_data: int, cells: float, vector_seconds: float) -> tuple[float, float]:
+    """Return the seconds and the bytes of a preconditioned run, if a product with K takes `vector_seconds`."""
+    other_seconds = _LOADING_SECONDS + _OTHER_CELL_SECONDS * cells + _OTHER_DATUM_SECONDS * n_data
+    memory = _PRECONDITIONED_CELL_BYTES * cells + _PRECONDITIONED_DATUM_BYTES * n_data
+    return other_seconds + _PRECONDITIONED_PRODUCTS * vector_seconds, memory

@@ -39,6 +39,8 @@ _DRIFT = 2.0  # the choice may move by this factor before the preconditioner fol
 # of freedom. That is the model's own uncertainty, so the error of the data's solution is 4 % of that.
 _TOLERANCE = 1.5e-3
 _PROBE_TOLERANCE = 8e-3  # for a probe it is the relative error of tr H, which chance alone makes a per cent or more
+# Those errors are estimated by the preconditioner. However wrong it is, |r|^2 / beta bounds them from far above.
+_MOST_ERROR = 0.01  # of the objective, by that bound
 _FEWEST_DOF = 10  # a model with fewer is found as closely as if it had these
 
 
@@ -118,7 +120,9 @@ class _Subspaces:
             residuals = subspace.residuals(betas)
             corrections = precondition(residuals)
             tolerance = _TOLERANCE if subspace is self.each[0] else _PROBE_TOLERANCE
-            excesses = np.vecdot(residuals, corrections) / (tolerance * share_fitted * subspace.energies(betas))
+            energies = subspace.energies(betas)
+            excesses = np.vecdot(residuals, corrections) / (tolerance * share_fitted * energies)
+            excesses[0] = max(excesses[0], residuals[0] @ residuals[0] / betas[0] / (_MOST_ERROR * energies[0]))
             worst = max(worst, float(excesses.max()))
             if is_forced or excesses.max() > 1:
                 directions[subspace] = corrections[excesses.argmax()]
