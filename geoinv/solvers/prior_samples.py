@@ -21,7 +21,7 @@ from geoinv.solvers.record import remembered
 STAGE = "Appraising the model"
 # What follows from a few samples is rough in any case, so their inversions may be too.
 _ACCURACY = 0.1  # of each sample's squared norm, at which its inversion stops
-_ESTIMATED_ACCURACY = 0.02  # the same, where the error is estimated and not bounded from far above
+_ESTIMATED_ACCURACY = 0.003  # the same, where the error is estimated and not bounded from far above
 _MOST_STEPS = 400
 
 

@@ -142,7 +142,7 @@ def test_blunders_and_the_appraisal_are_those_of_plain_steps(monkeypatch):
     monkeypatch.setattr(costs, "_MOST_PLAIN_DATA", N_STATIONS)
     plain = geoinv.invert(survey.with_data(gravity=gravity), **settings)
     assert np.flatnonzero(found["outlier"]).tolist() == [10, 700, 1200] and found.warnings == plain.warnings
-    assert np.nanmedian(found["std"] / plain["std"]) == pytest.approx(1, abs=0.1)
+    assert np.nanmedian(found["posterior_std"] / plain["posterior_std"]) == pytest.approx(1, abs=0.1)
 
 
 def test_an_interrupted_search_goes_on_where_it_stopped(tmp_path):

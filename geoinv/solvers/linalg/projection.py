@@ -70,7 +70,7 @@ class Projection:
 
     def state(self, with_vectors: bool) -> dict[str, Floats]:
         """Return what a checkpoint needs. Without the vectors, that serves only for the spectrum."""
-        state = {"matrix": self._matrix[: self.size, : self.size]}
+        state: dict[str, Floats] = {"matrix": self._matrix[: self.size, : self.size]}
         if with_vectors:
             state |= {"basis": self._basis[: self.size], "images": self._images[: self.size]}
         return state

@@ -178,7 +178,9 @@ def _precision(field: StationaryField, shape: tuple[int, int], spacing: float, n
     start = np.log((spacing**2 / wanted[:, None] / powers_of_laplacian).min(axis=0))
     coefficients = np.exp(scipy.optimize.least_squares(misfits, start, bounds=(start - 10, start + 10)).x)
 
-    differences = [scipy.sparse.eye_array(size - 1, size, k=1) - scipy.sparse.eye_array(size - 1, size) for size in shape]
+    differences = [
+        scipy.sparse.eye_array(size - 1, size, k=1) - scipy.sparse.eye_array(size - 1, size) for size in shape
+    ]
     along_east, along_north = (each.T @ each for each in differences)
     laplacian = scipy.sparse.kronsum(along_north, along_east, format="csr")
     identity = scipy.sparse.eye_array(math.prod(shape), format="csr")

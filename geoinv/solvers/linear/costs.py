@@ -20,10 +20,10 @@ _FEWEST_SAMPLES = 2
 _MOST_SAMPLES = 8
 
 # With a preconditioner, the number of products does not depend on the size.
-_PRECONDITIONED_PRODUCTS = 36  # with K, for the weight, the model and the appraisal; clusters take up to 60
+_PRECONDITIONED_PRODUCTS = 40  # with K, for the weight, the model and the appraisal; clusters take up to 60
 _WIDE_SMOOTHING_SECONDS = 1.2e-8  # times M, for each
-_OTHER_CELL_SECONDS = 3e-7  # times M, for the penalty and the appraisal's averages
-_OTHER_DATUM_SECONDS = 6e-5  # times N, for the preconditioner, screening, and the search for bodies
+_OTHER_CELL_SECONDS = 1.2e-6  # times M, for the penalty and the appraisal's averages
+_OTHER_DATUM_SECONDS = 1e-4  # times N, for the ground, the preconditioner, screening, and the search for bodies
 _PRECONDITIONED_CELL_BYTES = 200  # times M, at the height of the appraisal
 _PRECONDITIONED_DATUM_BYTES = 1500  # times N, for the subspaces and the preconditioner, or the search for bodies
 _MOST_PLAIN_DATA = 10_000  # up to here, plain Lanczos steps take only seconds

@@ -224,16 +224,21 @@ def _run_chains(chains: _Chains, request: Request, progress: Progress) -> Search
     return Search(bracket.spectrum, bracket.weights, multipliers, len(chains.diagonal), history, is_sure)
 
 
+def searched(weighted: Weighted, request: Request, progress: Progress = silent) -> Search:
+    """Return the search for the weight under a request. The problem remembers it."""
+    problem = weighted.problem
+    request = request.completed_by(problem.stated_noise, problem.noise_floor)
+    key = ("lanczos", request.rule, request.beta, request.noise, request.noise_floor)
+    return remembered(problem.memo, key, lambda: _search(weighted, request, progress))
+
+
 def solve(problem: LinearProblem, request: Request, progress: Progress = silent) -> Solution:
     """Find Tikhonov's model at the weight that the request's rule chooses. Bounds are left to the caller."""
     request = request.completed_by(problem.stated_noise, problem.noise_floor)
 
     weighted = Weighted(problem)
     weighted.check_something_is_left()
-    key = ("lanczos", request.rule, request.beta, request.noise, request.noise_floor)
-    spectrum, weights, multipliers, steps, history, is_sure = remembered(
-        problem.memo, key, lambda: _search(weighted, request, progress)
-    )
+    spectrum, weights, multipliers, steps, history, is_sure = searched(weighted, request, progress)
 
     solution = solution_from(multipliers, weighted, spectrum, weights, request)
     if not is_sure:

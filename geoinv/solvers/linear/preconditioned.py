@@ -33,6 +33,7 @@ _RULES = ("gcv", "discrepancy", "fixed")  # the others need an accurate spectrum
 # These are our own choices, made by comparing with Lanczos steps that were run far beyond their usual end.
 _COOLING = 4.0  # the factor from one weight to the next lower one
 _LEAST_EXPLORED = 0.02  # of the data; the weight is lowered until it gives so many degrees of freedom, whatever is met
+_ROUGH_ERROR = 0.01  # of the objective; the weight is lowered no further until the error at the last is so small
 _AROUND = 2.0  # a minimum is placed by the scores at this factor to either side of it
 _DRIFT = 2.0  # the choice may move by this factor before the preconditioner follows it
 # The squared error of a solution, in the norm of K + beta I, is weighed against the noise's variance for each degree
@@ -47,6 +48,14 @@ _FEWEST_DOF = 10  # a model with fewer is found as closely as if it had these
 def can_search(weighted: Weighted, request: Request) -> bool:
     """Say whether the problem has a preconditioner, and the rule can do with it."""
     return request.rule in _RULES and stationary.field_of(weighted) is not None
+
+
+class _Errors(NamedTuple):
+    """For each of some weights: the squared error as a share of the objective, a bound on it, and a correction."""
+
+    estimates: Floats
+    bounds: Floats
+    corrections: Floats
 
 
 class _Advice(NamedTuple):
@@ -92,40 +101,60 @@ class _Subspaces:
             density=spectral_density([(probe.nodes, probe.vectors) for probe in probes], n_data - n_unpenalized),
         )
 
-    def advise(self, spectrum: Spectrum, weights: Weights) -> _Advice:
-        """Say what the next step should add. If that is nothing, these `weights` stand."""
+    def advise(self, spectrum: Spectrum, weights: Weights) -> _Advice | None:
+        """Say what the next step should add. If that is nothing, these `weights` stand.
+
+        Return None if the rule wants a weight so small that rounding would keep the residuals from falling.
+        """
         lower = min(self.lowest, self.largest) / _COOLING
+        can_fall = lower > self._resolution * self.largest
         is_explored = self.lowest < np.inf and spectrum.degrees_of_freedom(lower) > _LEAST_EXPLORED * spectrum.n_data
-        is_met = "smallest" not in (weights.of_model.edge, weights.of_noise.edge)
-        if lower > self._resolution * self.largest and not (is_met and is_explored):
+        has_run_out = "smallest" in (weights.of_model.edge, weights.of_noise.edge)
+        if has_run_out or (can_fall and not is_explored):
+            # A rough solution has too small a misfit, which would lure the rule on to ever smaller weights.
+            if self.lowest < np.inf and (directions := self._directions_at(self.lowest, _ROUGH_ERROR)):
+                return _Advice(np.inf, directions)
+            if not can_fall:
+                return None
             self.lowest = lower
-            return self._advice_at(np.array([lower]), lower, spectrum, is_forced=True)._replace(excess=np.inf)
+            return _Advice(np.inf, self._directions_at(lower, 0))
 
         beta = weights.of_noise.beta
         if not 1 / _DRIFT < beta / self._centre < _DRIFT:
             self._centre = beta
-        advice = self._advice_at(beta * np.array([1, 1 / _AROUND, _AROUND]), self._centre, spectrum)
+        advice = self._refinement(beta * np.array([1, 1 / _AROUND, _AROUND]), self._centre, spectrum)
         if advice.directions or weights.of_model.beta == beta:
             return advice
-        return self._advice_at(np.array([weights.of_model.beta]), weights.of_model.beta, spectrum)
+        return self._refinement(np.array([weights.of_model.beta]), weights.of_model.beta, spectrum)
 
-    def _advice_at(self, betas: Floats, centre: float, spectrum: Spectrum, is_forced: bool = False) -> _Advice:
-        """Measure the errors at some weights, with the preconditioner for the weight `centre`."""
+    def _errors(self, subspace: Projection, betas: Floats, centre: float) -> _Errors:
+        """Measure a subspace's solutions at some weights, with the preconditioner for the weight `centre`."""
         precondition = stationary.preconditioner(self._weighted, centre)
         assert precondition is not None
+        residuals = subspace.residuals(betas)
+        corrections = precondition(residuals)
+        energies = subspace.energies(betas)
+        bounds = np.vecdot(residuals, residuals) / betas
+        return _Errors(np.vecdot(residuals, corrections) / energies, bounds / energies, corrections)
+
+    def _directions_at(self, beta: float, tolerance: float) -> dict[Projection, Floats]:
+        """Return a direction for each subspace whose estimated error at this weight is over the tolerance."""
+        measured = {subspace: self._errors(subspace, np.array([beta]), beta) for subspace in self.each}
+        return {subspace: each.corrections[0] for subspace, each in measured.items() if each.estimates[0] >= tolerance}
+
+    def _refinement(self, betas: Floats, centre: float, spectrum: Spectrum) -> _Advice:
+        """Hold the errors at a chosen weight, and at any others that follow it, against their final tolerances."""
         share_fitted = max(float(spectrum.degrees_of_freedom(betas[0])), _FEWEST_DOF) / spectrum.n_data
         worst = 0.0
         directions = {}
         for subspace in self.each:
-            residuals = subspace.residuals(betas)
-            corrections = precondition(residuals)
+            errors = self._errors(subspace, betas, centre)
             tolerance = _TOLERANCE if subspace is self.each[0] else _PROBE_TOLERANCE
-            energies = subspace.energies(betas)
-            excesses = np.vecdot(residuals, corrections) / (tolerance * share_fitted * energies)
-            excesses[0] = max(excesses[0], residuals[0] @ residuals[0] / betas[0] / (_MOST_ERROR * energies[0]))
+            excesses = errors.estimates / (tolerance * share_fitted)
+            excesses[0] = max(excesses[0], errors.bounds[0] / _MOST_ERROR)
             worst = max(worst, float(excesses.max()))
-            if is_forced or excesses.max() > 1:
-                directions[subspace] = corrections[excesses.argmax()]
+            if excesses.max() > 1:
+                directions[subspace] = errors.corrections[excesses.argmax()]
         return _Advice(worst, directions)
 
     def state(self, with_vectors: bool) -> dict[str, Any]:
@@ -143,7 +172,9 @@ class _Subspaces:
             subspace.restore({name.removeprefix(prefix): state[name] for name in state if name.startswith(prefix)})
 
 
-def search(weighted: Weighted, starts: Floats, resolution: float, request: Request, progress: Progress) -> Search | None:
+def search(
+    weighted: Weighted, starts: Floats, resolution: float, request: Request, progress: Progress
+) -> Search | None:
     """Apply the rule, or return None if the preconditioner suits the survey too poorly for that.
 
     The `starts` are the data and then the probes. No weight is tried under `resolution` times the largest eigenvalue.
@@ -167,10 +198,10 @@ def search(weighted: Weighted, starts: Floats, resolution: float, request: Reque
         beta = weights.of_model.beta
         steps.append((float(spectrum.misfit(beta)), beta))
         advice = subspaces.advise(spectrum, weights)
-        if not advice.directions:
-            multipliers = subspaces.each[0].solutions(np.array([beta]))[0]
-        elif len(steps) >= MOST_PRECONDITIONED_STEPS:
+        if advice is None or len(steps) >= MOST_PRECONDITIONED_STEPS:
             multipliers = np.empty(0)
+        elif not advice.directions:
+            multipliers = subspaces.each[0].solutions(np.array([beta]))[0]
         else:
             done = max(done, 1 / (1 + np.log(advice.excess)))
             progress("Krylov steps", done)

@@ -27,7 +27,9 @@ class WideLayers:
     `masses` and `eigenpairs` are those of each of the three axes, and `stiffness` is that across the rows.
     """
 
-    def __init__(self, masses: Sequence[Floats], stiffness: Floats, eigenpairs: Sequence[tuple[Floats, Floats]]) -> None:
+    def __init__(
+        self, masses: Sequence[Floats], stiffness: Floats, eigenpairs: Sequence[tuple[Floats, Floats]]
+    ) -> None:
         self._shape = tuple(along.size for along in masses)
         (layer_eigenvalues, layer_modes), _, (column_eigenvalues, column_modes) = eigenpairs
         self._layer_modes = layer_modes.astype(np.float32)

@@ -53,6 +53,7 @@ class MatrixFreeFitter(Fitter):
         self._has_enough_samples = prior_samples.how_many(self._whole) >= _ENOUGH_SAMPLES
         self._last_search: Fit | None = None
         self._last_solution: Solution
+        self._last_leftover: Floats  # (I - H) times the data of the last search, from which a similar fit starts
         self._probed: dict[int, tuple[float, float]] = {}  # for a datum, a weight and the diagonal of I - H there
         self._simulations: tuple[Fit, Floats] | None = None
 
@@ -69,12 +70,17 @@ class MatrixFreeFitter(Fitter):
             solution = lanczos.solve(posed, Request(), self._progress)
         self._last_search = self._as_fit(solution, columns, left_out)
         self._last_solution = solution
+        self._last_leftover = np.where(left_out, 0, self._last_search.residual)
+        if posed.stationary is not None:
+            # A preconditioned search leaves a smooth error in the residual, which K would magnify in a new solve.
+            multipliers = lanczos.searched(Weighted(posed), Request()).multipliers
+            self._last_leftover[~left_out] = self._last_search.beta * multipliers
         return self._last_search
 
     def _at_weight_of(self, search: Fit, posed: LinearProblem, left_out: Mask) -> Fit:
         """Fit other data at the weight of the last search, whose effective parameters will hardly have changed."""
         weighted = Weighted(posed)
-        near = weighted.project(np.where(search.left_out, 0, search.residual)[None, ~left_out])
+        near = weighted.project(self._last_leftover[None, ~left_out])
         residual = _leftover(weighted, search.beta, weighted.data[None], start=near, tolerance=_NEAR_TOLERANCE)[0]
         model = weighted.model_from(residual / search.beta)
         predicted, coefficients = weighted.fit(model)
