@@ -36,12 +36,12 @@ _LEAST_EXPLORED = 0.02  # of the data; the weight is lowered until it gives so m
 _ROUGH_ERROR = 0.01  # of the objective; the weight is lowered no further until the error at the last is so small
 _AROUND = 2.0  # a minimum is placed by the scores at this factor to either side of it
 _DRIFT = 2.0  # the choice may move by this factor before the preconditioner follows it
-# The squared error of a solution, in the norm of K + beta I, is weighed against the noise's variance for each degree
-# of freedom. That is the model's own uncertainty, so the error of the data's solution is 4 % of that.
-_TOLERANCE = 1.5e-3
-_PROBE_TOLERANCE = 8e-3  # for a probe it is the relative error of tr H, which chance alone makes a per cent or more
-# Those errors are estimated by the preconditioner. However wrong it is, |r|^2 / beta bounds them from far above.
-_MOST_ERROR = 0.01  # of the objective, by that bound
+# The squared error of a solution, in the norm of K + beta I, is estimated by the preconditioner. It is weighed against
+# the noise's variance for each degree of freedom, and for a probe it is then the relative error of tr H.
+# However wrong the preconditioner is, |r|^2 / beta bounds that error. For the data, the bound is also the most by which
+# the model's objective can lie above its minimum. It is weighed against that objective.
+_DATA_TOLERANCES = (1.5e-3, 2e-3)  # for the estimate, and for the bound
+_PROBE_TOLERANCES = (8e-3, 1e-2)  # chance alone moves tr H by a per cent or more
 _FEWEST_DOF = 10  # a model with fewer is found as closely as if it had these
 
 
@@ -149,9 +149,9 @@ class _Subspaces:
         directions = {}
         for subspace in self.each:
             errors = self._errors(subspace, betas, centre)
-            tolerance = _TOLERANCE if subspace is self.each[0] else _PROBE_TOLERANCE
-            excesses = errors.estimates / (tolerance * share_fitted)
-            excesses[0] = max(excesses[0], errors.bounds[0] / _MOST_ERROR)
+            of_estimate, of_bound = _DATA_TOLERANCES if subspace is self.each[0] else _PROBE_TOLERANCES
+            excesses = errors.estimates / (of_estimate * share_fitted)
+            excesses[0] = max(excesses[0], errors.bounds[0] / of_bound)
             worst = max(worst, float(excesses.max()))
             if excesses.max() > 1:
                 directions[subspace] = errors.corrections[excesses.argmax()]

@@ -35,7 +35,6 @@ _PROBES = 2  # for the leverages of the data that are left out, which lie far en
 _TOLERANCE = 1e-2  # of the residual of conjugate gradients, relative to the solution times beta
 _NEAR_TOLERANCE = 0.05  # which serves for residuals that are only judged
 _ROUGH_TOLERANCE = 0.1  # which serves for z' (I - H) z, whose error is the square of that
-_STRICTER_IF_PRECONDITIONED = 0.2  # a preconditioned residual is about the error, and a plain one far above it
 _MOST_STEPS = 1500
 _SAME_MISFIT = 0.2  # data that hold less than this share of the misfit do not move the weight
 # An effect earns a trial at these sizes, which are well under those at which it could be chosen.
@@ -223,8 +222,6 @@ def _leftover(
     right_sides = weighted.project(rows)
     residuals = right_sides if start is None else right_sides - times_system(start)
     precondition = preconditioner(weighted, beta)
-    if precondition:
-        tolerance *= _STRICTER_IF_PRECONDITIONED
     solver = ConjugateGradients(residuals, beta * precondition(residuals) if precondition else None)
     for _ in range(_MOST_STEPS):
         product = times_system(solver.direction)
@@ -232,6 +229,6 @@ def _leftover(
         residuals = solver.residual - lengths * product
         solver.turn(residuals, beta * precondition(residuals) if precondition else None)
         solution = solver.solution if start is None else start + solver.solution
-        if (solver.squared_norm <= tolerance**2 * np.vecdot(solution, solution)).all():
+        if (np.vecdot(residuals, residuals) <= tolerance**2 * np.vecdot(solution, solution)).all():
             break
     return solution
