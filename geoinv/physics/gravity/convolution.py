@@ -5,6 +5,7 @@ only for the cells near a station, and a sparse matrix corrects them to the exac
 is transposed in turn, so the adjoint is exact.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import scipy.fft
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.mesh import Mesh
 from geoinv.kernels import lattice, prism
+from geoinv.physics.gravity import strips
 from geoinv.physics.gravity.lattice import ORDER, Level, lagrange
 from geoinv.physics.gravity.operator import MGAL
 from geoinv.resources import in_threads, slices
@@ -120,6 +122,12 @@ class Convolution:
         level = self._level
         z_edges = level.z_edges(mesh)
         spans = (_nonzero_spans(shares[0]), _nonzero_spans(shares[1]))
+        # Only the offsets within the widest window are needed, and they are put with the layers side by side.
+        east, north = (
+            math.ceil(level.reach / axis.step) + int(np.diff(along).max()) + 2 * ORDER
+            for axis, along in zip((level.x, level.y), spans, strict=True)
+        )
+        near_kernel = np.ascontiguousarray(kernel[:, :, :north, :east].transpose(0, 3, 2, 1))
         active_in_level = np.ascontiguousarray(active[level.layers])
         # A slab of thickness t attracts with 2 pi G t for each kg/m3.
         least_kept = _NEGLIGIBLE * 2 * np.pi * prism.GRAVITATIONAL_CONSTANT * MGAL * np.diff(z_edges)
@@ -134,7 +142,7 @@ class Convolution:
                 spans,
                 self._first_nodes[part],
                 self._weights_of(part),
-                kernel,
+                near_kernel,
                 MGAL,
                 least_kept,
             )
@@ -148,7 +156,7 @@ class Convolution:
         """Return the gravity in mGal, positive down, of each row of densities in kg/m3."""
         models = np.ascontiguousarray(models, np.float32)
         layers = models.reshape(len(models), *self._shape)
-        planes = self._convolve(layers, self._level.planes.size, is_adjoint=False)
+        planes = self._onto_planes(layers)
         ordered = np.zeros((len(models), self._order.size), np.float32)
 
         def interpolate_and_correct(number: int) -> None:
@@ -172,7 +180,7 @@ class Convolution:
             lattice.spread(ordered[row], self._first_nodes, self._weights, planes[row])
 
         self._for_each_row(spread, len(data))
-        models = self._convolve(planes, self._shape[0], is_adjoint=True).reshape(len(data), -1)
+        models = self._onto_layers(planes).reshape(len(data), -1)
 
         def correct(row: int) -> None:
             for part, correction in zip(self._parts, self._corrections, strict=True):
@@ -189,6 +197,23 @@ class Convolution:
                 work(row)
 
         in_threads(task, slices(n_rows, _STATIONS_PER_TASK // self._order.size))
+
+    def _onto_planes(self, layers: Floats) -> Floats:
+        """Return the gravity on the lattice's planes of the mesh's layers. Both are (vector, plane or layer, y, x)."""
+        level = self._level
+        if not strips.is_large(level):
+            return self._convolve(layers, level.planes.size, is_adjoint=False)
+        planes = np.empty((len(layers), level.planes.size, level.y.size, level.x.size), np.float32)
+        strips.convolve(level, self._spectrum, False, layers, planes, self._onto_lattice, np.asarray)
+        return planes
+
+    def _onto_layers(self, planes: Floats) -> Floats:
+        """Apply the transpose of `_onto_planes`."""
+        if not strips.is_large(self._level):
+            return self._convolve(planes, self._shape[0], is_adjoint=True)
+        layers = np.empty((len(planes), *self._shape), np.float32)
+        strips.convolve(self._level, self._spectrum, True, planes, layers, np.asarray, self._onto_mesh)
+        return layers
 
     def _convolve(self, sources: Floats, n_targets: int, is_adjoint: bool) -> Floats:
         """Convolve layers of the mesh onto planes of the lattice or, for the adjoint, planes onto layers.

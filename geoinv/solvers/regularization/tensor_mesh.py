@@ -26,6 +26,7 @@ from geoinv.arrays import Floats
 from geoinv.resources import in_threads, slices
 from geoinv.solvers.limits import check_face_weighted_size
 from geoinv.solvers.regularization.penalty import Penalty, factorize
+from geoinv.solvers.regularization.wide_layers import LEAST_WIDTH, WideLayers
 
 # Smoothing is shared among threads in tasks of about this many values. Much smaller ones would not repay the handover.
 _VALUES_PER_TASK = 200_000
@@ -92,6 +93,9 @@ class Regularization(Penalty):
         self._mode_variances = self._mode_deviations**2
 
         self._diagonal, self._subdiagonal = self._factorize_first_axis(layer_eigenvalues)
+        self._wide_layers = None
+        if len(self.shape) == 3 and min(self.shape[1:]) >= LEAST_WIDTH:
+            self._wide_layers = WideLayers([axis.masses for axis in self._axes], self._axes[1].stiffness, eigenpairs)
 
     def _factorize_first_axis(self, layer_eigenvalues: Floats) -> tuple[Floats, Floats]:
         """Return the diagonals and the subdiagonals of the Cholesky factors of the systems along the first axis.
@@ -108,6 +112,10 @@ class Regularization(Penalty):
             pivot = mass * (1 + layer_eigenvalues) + stiffness[layer, layer] - subdiagonal[layer] ** 2
             diagonal[layer] = np.sqrt(pivot)
         return diagonal, subdiagonal
+
+    def along_first_axis(self, eigenvalue: float) -> Floats:
+        """Return the penalty's matrix along the first axis, for a mode of the other axes with this `eigenvalue`."""
+        return (1 + eigenvalue) * np.diag(self._axes[0].masses) + self._axes[0].stiffness
 
     def whitened_blocks(self, matrix: Floats, dtype: type[np.floating] = np.float64) -> Iterator[Floats]:
         """Yield the columns of A F in the precision `dtype`, a layer at a time, for the forward `matrix` A.
@@ -164,6 +172,11 @@ class Regularization(Penalty):
     def smooth(self, rows: Floats) -> Floats:
         """Return R^-1 u for each vector of cell values u, in the precision of the `rows`."""
         stack = np.atleast_2d(rows)
+        if self._wide_layers is not None and rows.dtype == np.float32:
+            smoothed = np.empty(stack.shape, np.float32)
+            for row, out in zip(stack, smoothed, strict=True):
+                self._wide_layers.solve(row, out)
+            return smoothed.reshape(rows.shape)
         variances = self._mode_variances.astype(rows.dtype, copy=False)
 
         def smooth_part(part: slice) -> Floats:
@@ -171,6 +184,13 @@ class Regularization(Penalty):
 
         parts = slices(len(stack), _VALUES_PER_TASK // stack.shape[1])
         return np.vstack(in_threads(smooth_part, parts)).reshape(rows.shape)
+
+    def covariance(self, vector: Floats) -> Floats:
+        """Return C times a `vector`. On wide layers, one that has only single precision is smoothed in that."""
+        if self._wide_layers is None or vector.dtype != np.float32:
+            return super().covariance(vector)
+        scale = self.scale.ravel()
+        return scale * self.smooth((scale * vector).astype(np.float32))
 
     def sparse(self) -> Any:
         """Return the penalty's matrix R as a sparse array."""

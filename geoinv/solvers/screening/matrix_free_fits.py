@@ -15,6 +15,7 @@ from geoinv.arrays import Floats, Integers, Mask
 from geoinv.messages import Progress, hold_warnings
 from geoinv.solvers import prior_samples
 from geoinv.solvers.linalg.conjugate_gradients import ConjugateGradients
+from geoinv.solvers.linalg.stationary import preconditioner
 from geoinv.solvers.linalg.trace import random_signs
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.linear import lanczos
@@ -51,6 +52,7 @@ class MatrixFreeFitter(Fitter):
         self._has_enough_samples = prior_samples.how_many(self._whole) >= _ENOUGH_SAMPLES
         self._last_search: Fit | None = None
         self._last_solution: Solution
+        self._last_leftover: Floats  # (I - H) times the data of the last search, from which a similar fit starts
         self._probed: dict[int, tuple[float, float]] = {}  # for a datum, a weight and the diagonal of I - H there
         self._simulations: tuple[Fit, Floats] | None = None
 
@@ -67,12 +69,17 @@ class MatrixFreeFitter(Fitter):
             solution = lanczos.solve(posed, Request(), self._progress)
         self._last_search = self._as_fit(solution, columns, left_out)
         self._last_solution = solution
+        self._last_leftover = np.where(left_out, 0, self._last_search.residual)
+        if posed.stationary is not None:
+            # A preconditioned search leaves a smooth error in the residual, which K would magnify in a new solve.
+            multipliers = lanczos.searched(Weighted(posed), Request()).multipliers
+            self._last_leftover[~left_out] = self._last_search.beta * multipliers
         return self._last_search
 
     def _at_weight_of(self, search: Fit, posed: LinearProblem, left_out: Mask) -> Fit:
         """Fit other data at the weight of the last search, whose effective parameters will hardly have changed."""
         weighted = Weighted(posed)
-        near = weighted.project(np.where(search.left_out, 0, search.residual)[None, ~left_out])
+        near = weighted.project(self._last_leftover[None, ~left_out])
         residual = _leftover(weighted, search.beta, weighted.data[None], start=near, tolerance=_NEAR_TOLERANCE)[0]
         model = weighted.model_from(residual / search.beta)
         predicted, coefficients = weighted.fit(model)
@@ -213,12 +220,15 @@ def _leftover(
         return vectors + shared_noise(vectors) + weighted.kernel_times(vectors) / beta
 
     right_sides = weighted.project(rows)
-    solver = ConjugateGradients(right_sides if start is None else right_sides - times_system(start))
+    residuals = right_sides if start is None else right_sides - times_system(start)
+    precondition = preconditioner(weighted, beta)
+    solver = ConjugateGradients(residuals, beta * precondition(residuals) if precondition else None)
     for _ in range(_MOST_STEPS):
         product = times_system(solver.direction)
         lengths = solver.advance(np.vecdot(solver.direction, product))
-        solver.turn(solver.residual - lengths * product)
+        residuals = solver.residual - lengths * product
+        solver.turn(residuals, beta * precondition(residuals) if precondition else None)
         solution = solver.solution if start is None else start + solver.solution
-        if (solver.squared_norm <= tolerance**2 * np.vecdot(solution, solution)).all():
+        if (np.vecdot(residuals, residuals) <= tolerance**2 * np.vecdot(solution, solution)).all():
             break
     return solution
