@@ -1,104 +1,24 @@
 """Electromagnetic induction in a layered earth, for plane waves (MT) and for small coils (FDEM).
 
-Both rest on one recursion (Wait, 1982). With u^2 = lambda^2 + i w mu0 sigma in a layer of
-thickness h, and T = tanh(u h) / u, the admittance at its top is (Y + u^2 T) / (1 + Y T), where Y is
-that at its base. In the half-space below, Y = u. Time dependence is exp(+iwt). Layers run from the
-top down, and `thickness` (m) has one entry fewer than `conductivity` (S/m).
+Both rest on the recursion in `admittance`. Time dependence is exp(+iwt). Layers run from the top down, and
+`thickness` (m) has one entry fewer than there are layers.
 
 Each response comes in two forms. In one, all the stations share their thicknesses. In the other, for "free layers",
 each has its own, and the Jacobian has a further column for each of them.
 """
 
-import cmath
 import math
 
 import numpy as np
 
-from geoinv.arrays import Complexes, Floats
-from geoinv.kernels.jit import helper, parallel
+from geoinv.arrays import Floats
+from geoinv.kernels.admittance import MOST_SAMPLES, surface_response
+from geoinv.kernels.jit import parallel
+from geoinv.kernels.rows import BLOCK, add_rows
 
 MU0 = 4e-7 * math.pi
 
-_OPAQUE = 14.0  # nepers one way; what lies deeper changes the response by 1e-12
 _DAMPED_IN_AIR = 40.0  # nepers down to the ground and back; exp(-40) is below the rounding error of a sum
-
-
-@helper
-def _reciprocal(value: complex) -> complex:
-    scale = 1.0 / (value.real * value.real + value.imag * value.imag)
-    return complex(value.real * scale, -value.imag * scale)
-
-
-@helper
-def _root(square: complex) -> complex:
-    """The square root of a number in the first quadrant."""
-    real = math.sqrt(0.5 * (math.sqrt(square.real * square.real + square.imag * square.imag) + square.real))
-    return complex(real, 0.5 * square.imag / real)
-
-
-@helper
-def _tanh_over_root(square: complex, thickness: float) -> complex:
-    """T. Most layers are thin, and there Lambert's continued fraction needs no root and no exponential."""
-    x = square * (thickness * thickness)
-    if x.real + x.imag < 1.0:
-        numerator = 2027025.0 + x * (270270.0 + x * (6930.0 + x * 36.0))
-        return thickness * numerator * _reciprocal(2027025.0 + x * (945945.0 + x * (51975.0 + x * (630.0 + x))))
-    root = _root(square)
-    decay = cmath.exp(-2.0 * thickness * root)
-    return (1.0 - decay) * _reciprocal((1.0 + decay) * root)
-
-
-@helper
-def _admittance(
-    wavenumber: float, omega: float, conductivity: Floats, thickness: Floats, slope: Complexes, carry: Complexes
-) -> complex:
-    """Y at the surface. Fills `slope` with dY/d(ln conductivity); `carry` is scratch space.
-
-    If `slope` is longer than `conductivity`, the rest of it is filled with dY/d(ln thickness).
-    """
-    layers = conductivity.size
-    by_thickness = slope.size > layers
-    last, attenuation = 0, 0.0
-    while last < thickness.size and attenuation < _OPAQUE:
-        attenuation += thickness[last] * max(wavenumber, math.sqrt(0.5 * omega * MU0 * conductivity[last]))
-        last += 1
-    induction = complex(0.0, omega * MU0 * conductivity[last])
-    admittance = _root(wavenumber * wavenumber + induction)
-    slope[last] = 0.5 * induction * _reciprocal(admittance)
-    slope[last + 1 :] = 0.0
-    for layer in range(last - 1, -1, -1):
-        induction = complex(0.0, omega * MU0 * conductivity[layer])
-        square = wavenumber * wavenumber + induction
-        tanh = _tanh_over_root(square, thickness[layer])
-        sech2 = 1.0 - square * tanh * tanh
-        divisor = _reciprocal(1.0 + admittance * tanh)
-        tanh_slope = 0.5 * (thickness[layer] * sech2 - tanh) * _reciprocal(square)
-        slope[layer] = induction * divisor * (tanh + (square - admittance * admittance) * divisor * tanh_slope)
-        carry[layer] = sech2 * divisor * divisor
-        if by_thickness:  # dT/dh is sech^2(u h)
-            slope[layers + layer] = thickness[layer] * carry[layer] * (square - admittance * admittance)
-        admittance = (admittance + square * tanh) * divisor
-    reach = complex(1.0, 0.0)
-    for layer in range(last):
-        if by_thickness:
-            slope[layers + layer] *= reach
-        reach *= carry[layer]
-        slope[layer + 1] *= reach
-    return admittance
-
-
-@helper
-def _plane_wave(frequency: Floats, conductivity: Floats, thickness: Floats, data: Floats, jacobian: Floats) -> None:
-    slope, carry = np.empty(jacobian.shape[1], np.complex128), np.empty(conductivity.size, np.complex128)
-    count = frequency.size
-    for row in range(count):
-        omega = 2.0 * math.pi * frequency[row]
-        inverse = _reciprocal(_admittance(0.0, omega, conductivity, thickness, slope, carry))
-        log_impedance = cmath.log(complex(0.0, omega * MU0) * inverse)
-        data[row], data[count + row] = log_impedance.real, log_impedance.imag
-        for column in range(slope.size):
-            change = slope[column] * inverse
-            jacobian[row, column], jacobian[count + row, column] = change.real, change.imag
 
 
 def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Floats) -> tuple[Floats, Floats]:
@@ -107,18 +27,7 @@ def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Float
     `frequency` (Hz) is (stations, n) and `log_resistivity` is (stations, layers). The data are
     (stations, 2n) and the Jacobian (stations, 2n, layers).
     """
-    stations, count = frequency.shape
-    data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, thickness.size + 1))
-    _magnetotelluric(stations, frequency, log_resistivity, thickness, data, jacobian)
-    return data, jacobian
-
-
-@parallel
-def _magnetotelluric(
-    start: int, stop: int, frequency: Floats, log_resistivity: Floats, thickness: Floats, data: Floats, jacobian: Floats
-) -> None:
-    for station in range(start, stop):
-        _plane_wave(frequency[station], np.exp(-log_resistivity[station]), thickness, data[station], jacobian[station])
+    return _plane_waves(frequency, np.exp(-log_resistivity), thickness[None], thickness.size + 1)
 
 
 def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tuple[Floats, Floats]:
@@ -126,63 +35,45 @@ def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tup
 
     That has a row for each station: ln resistivity (ohm m) of N layers, and then ln thickness (m) of the first N - 1.
     """
-    stations, count = frequency.shape
     columns = log_layers.shape[1]
+    layers = (columns + 1) // 2
+    data, jacobian = _plane_waves(frequency, np.exp(-log_layers[:, :layers]), np.exp(log_layers[:, layers:]), columns)
+    jacobian[:, :, layers:] *= -1
+    return data, jacobian
+
+
+def _plane_waves(frequency: Floats, conductivity: Floats, thickness: Floats, columns: int) -> tuple[Floats, Floats]:
+    """Return ln Z and the derivatives of ln Y, to which Z is inverse. For resistivity two changes of sign cancel."""
+    stations, count = frequency.shape
     data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, columns))
-    _magnetotelluric_of_free_layers(stations, frequency, log_layers, data, jacobian)
+    _fill_plane_waves(stations, *map(np.ascontiguousarray, (frequency, conductivity, thickness)), data, jacobian)
     return data, jacobian
 
 
 @parallel
-def _magnetotelluric_of_free_layers(
-    start: int, stop: int, frequency: Floats, log_layers: Floats, data: Floats, jacobian: Floats
+def _fill_plane_waves(
+    start: int, stop: int, frequency: Floats, conductivity: Floats, thickness: Floats, data: Floats, jacobian: Floats
 ) -> None:
-    count, columns = frequency.shape[1], log_layers.shape[1]
-    layers = (columns + 1) // 2
+    """`thickness` has a row for each station, or one for all."""
+    count, columns = frequency.shape[1], jacobian.shape[2]
+    wavenumber, omega_mu = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
+    found = np.empty((2, MOST_SAMPLES, columns + 1))
     for station in range(start, stop):
-        conductivity = np.exp(-log_layers[station, :layers])
-        thickness = np.exp(log_layers[station, layers:])
-        _plane_wave(frequency[station], conductivity, thickness, data[station], jacobian[station])
-        # Z is inverse to Y. For resistivity, which is inverse to conductivity, the two changes of sign cancel.
-        for row in range(2 * count):
-            for column in range(layers, columns):
-                jacobian[station, row, column] *= -1.0
-
-
-@helper
-def _coils(
-    wavenumber: Floats,
-    frequency: Floats,
-    weights: Floats,
-    lift: float,
-    conductivity: Floats,
-    thickness: Floats,
-    data: Floats,
-    jacobian: Floats,
-) -> None:
-    columns, coils = jacobian.shape[1], weights.shape[2]
-    slope, carry = np.empty(columns, np.complex128), np.empty(conductivity.size, np.complex128)
-    for band in range(frequency.size):
-        for sample in range(wavenumber.size):
-            lam = wavenumber[sample]
-            if 2.0 * lam * lift > _DAMPED_IN_AIR:
-                break
-            decay_in_air = math.exp(-2.0 * lam * lift) if lift > 0.0 else 1.0
-            admittance = _admittance(lam, 2.0 * math.pi * frequency[band], conductivity, thickness, slope, carry)
-            divisor = _reciprocal(lam + admittance)
-            reflection, factor = (lam - admittance) * divisor, -2.0 * lam * divisor * divisor
-            for column in range(columns):
-                slope[column] *= factor
-            for coil in range(coils):
-                weight = weights[band, sample, coil]
-                if weight == 0.0:
-                    continue
-                weight *= decay_in_air
-                data[coil] += weight * reflection.imag
-                data[coils + coil] += weight * reflection.real
+        for first in range(0, count, MOST_SAMPLES):
+            size = count - first if count - first < MOST_SAMPLES else MOST_SAMPLES
+            for sample in range(size):
+                wavenumber[sample] = 0.0
+                omega_mu[sample] = 2.0 * math.pi * MU0 * frequency[station, first + sample]
+            own = station if len(thickness) > 1 else 0
+            surface_response(wavenumber, omega_mu, size, conductivity[station], thickness[own], columns, found)
+            for sample in range(size):
+                row = first + sample
+                real, imag = found[0, sample, columns], found[1, sample, columns]
+                data[station, row] = math.log(omega_mu[sample] / math.sqrt(real * real + imag * imag))  # Z = i w mu0 / Y
+                data[station, count + row] = math.atan2(real, imag)
                 for column in range(columns):
-                    jacobian[coil, column] += weight * slope[column].imag
-                    jacobian[coils + coil, column] += weight * slope[column].real
+                    jacobian[station, row, column] = found[0, sample, column]
+                    jacobian[station, count + row, column] = found[1, sample, column]
 
 
 def coil_responses(
@@ -194,30 +85,9 @@ def coil_responses(
     data are (stations, 2 * coils): all the imaginary (quadrature) parts, then all the real parts.
 
     `lift` (m, not negative) is how far each station's coils are above the height for which the weights were made.
-    It damps each wavenumber by exp(-2 lambda lift). The wavenumbers (1/m) must ascend.
+    It damps each wavenumber by exp(-2 lambda lift). The wavenumbers (1/m) must be positive, and ascend.
     """
-    stations, rows = log_conductivity.shape[0], 2 * weights.shape[2]
-    data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, thickness.size + 1))
-    _coil_responses(stations, wavenumber, frequency, weights, lift, log_conductivity, thickness, data, jacobian)
-    return data, jacobian
-
-
-@parallel
-def _coil_responses(
-    start: int,
-    stop: int,
-    wavenumber: Floats,
-    frequency: Floats,
-    weights: Floats,
-    lift: Floats,
-    log_conductivity: Floats,
-    thickness: Floats,
-    data: Floats,
-    jacobian: Floats,
-) -> None:
-    for station in range(start, stop):
-        conductivity = np.exp(log_conductivity[station])
-        _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
+    return _coils(wavenumber, frequency, weights, lift, np.exp(log_conductivity), thickness[None], thickness.size + 1)
 
 
 def coil_responses_of_free_layers(
@@ -227,27 +97,63 @@ def coil_responses_of_free_layers(
 
     That has a row for each station: ln conductivity (S/m) of N layers, and then ln thickness (m) of the first N - 1.
     """
-    stations, columns = log_layers.shape
-    rows = 2 * weights.shape[2]
-    data, jacobian = np.zeros((stations, rows)), np.zeros((stations, rows, columns))
-    _coil_responses_of_free_layers(stations, wavenumber, frequency, weights, lift, log_layers, data, jacobian)
-    return data, jacobian
+    columns = log_layers.shape[1]
+    layers = (columns + 1) // 2
+    conductivity, thickness = np.exp(log_layers[:, :layers]), np.exp(log_layers[:, layers:])
+    return _coils(wavenumber, frequency, weights, lift, conductivity, thickness, columns)
+
+
+def _coils(
+    wavenumber: Floats,
+    frequency: Floats,
+    weights: Floats,
+    lift: Floats,
+    conductivity: Floats,
+    thickness: Floats,
+    columns: int,
+) -> tuple[Floats, Floats]:
+    sums = np.zeros((len(conductivity), 2 * weights.shape[2], (columns + BLOCK) // BLOCK * BLOCK))
+    conductivity, thickness = np.ascontiguousarray(conductivity), np.ascontiguousarray(thickness)
+    _add_coils(len(sums), wavenumber, frequency, weights, lift, conductivity, thickness, columns, sums)
+    return sums[:, :, columns].copy(), sums[:, :, :columns].copy()
 
 
 @parallel
-def _coil_responses_of_free_layers(
+def _add_coils(
     start: int,
     stop: int,
     wavenumber: Floats,
     frequency: Floats,
     weights: Floats,
     lift: Floats,
-    log_layers: Floats,
-    data: Floats,
-    jacobian: Floats,
+    conductivity: Floats,
+    thickness: Floats,
+    columns: int,
+    sums: Floats,
 ) -> None:
-    layers = (log_layers.shape[1] + 1) // 2
+    """`thickness` has a row for each station, or one for all. `sums` has `columns` derivatives, then the response."""
+    coils, width = weights.shape[2], sums.shape[2]
+    lam, omega_mu = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
+    decay_in_air, factors = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
+    found = np.empty((2, MOST_SAMPLES, width))
+    found.fill(0.0)
     for station in range(start, stop):
-        conductivity = np.exp(log_layers[station, :layers])
-        thickness = np.exp(log_layers[station, layers:])
-        _coils(wavenumber, frequency, weights, lift[station], conductivity, thickness, data[station], jacobian[station])
+        count = wavenumber.size
+        while count and 2.0 * wavenumber[count - 1] * lift[station] > _DAMPED_IN_AIR:
+            count -= 1
+        for band in range(frequency.size):
+            for last in range(count - 1, -1, -MOST_SAMPLES):
+                size = last + 1 if last < MOST_SAMPLES else MOST_SAMPLES
+                for sample in range(size):
+                    lam[sample] = wavenumber[last - sample]
+                    omega_mu[sample] = 2.0 * math.pi * MU0 * frequency[band]
+                    decay_in_air[sample] = math.exp(-2.0 * lam[sample] * lift[station]) if lift[station] else 1.0
+                own = station if len(thickness) > 1 else 0
+                surface_response(lam, omega_mu, size, conductivity[station], thickness[own], columns, found)
+                for coil in range(coils):
+                    is_in_band = False
+                    for sample in range(size):
+                        factors[sample] = weights[band, last - sample, coil] * decay_in_air[sample]
+                        is_in_band |= factors[sample] != 0.0
+                    for part in range(2 if is_in_band else 0):
+                        add_rows(sums[station, part * coils + coil], found[1 - part], factors, size, range(width))

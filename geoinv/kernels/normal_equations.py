@@ -1,139 +1,60 @@
-"""Many small regularized least-squares problems at once.
+"""The normal equations of one small regularized least-squares problem, by Cholesky's factorization.
 
-NumPy's stacked routines run on one thread, and at this size spend more time dispatching than solving.
-`jacobian` is (problems, data, unknowns), `weights` (problems, data), and `penalty` has a matrix for each Jacobian.
-The unknowns that are `held` (1, not 0) are made too stiff to move.
+At this size a call to LAPACK spends more time dispatching than solving. With B the weighted Jacobian, the matrix is
+B'B + beta P = U'U. Whatever columns stand beside it during the elimination are left multiplied by the inverse of U'.
 """
 
 import math
 
-import numpy as np
-
-from geoinv.arrays import Floats, Integers
-from geoinv.kernels.jit import helper, parallel
+from geoinv.arrays import Floats
+from geoinv.kernels.jit import helper
+from geoinv.kernels.rows import BLOCK, add_rows
 
 _STIFF = 1e30
 
 
 @helper
-def _factor(weighted: Floats, penalty: Floats, beta: float, held: Floats) -> Floats:
-    """U in the upper triangle, where U'U = J'J + beta P. A matrix that is not positive gives NaN."""
-    factor = weighted.T @ weighted + beta * penalty
-    size = len(factor)
-    for index in range(size):
-        factor[index, index] *= 1 + _STIFF * held[index]
+def factorize(
+    weighted: Floats,
+    penalty: Floats,
+    beta: float,
+    pull: Floats,
+    at_bound: Floats,
+    factor: Floats,
+    multiples: Floats,
+    has_leverages: bool,
+) -> None:
+    """Fill the rows of `factor` with U, and beside it with the solution y of U'y = g, for the negative gradient g.
+
+    `weighted` holds B, then a column of the weighted residuals, and then zeros up to a multiple of `BLOCK`. `pull` is
+    P times the model's departure from its reference. `at_bound` is -1 for an unknown at its lower bound and 1 at its
+    upper; if the gradient presses it there, it is made too stiff to move. `multiples` is scratch space.
+
+    If it `has_leverages`, the last columns of `factor` are solved for each column of B' too. The sum of the squares in
+    such a column is that datum's leverage. A matrix that is not positive gives NaN.
+    """
+    n_data, width = weighted.shape
+    size = pull.size
+    stop = factor.shape[1] if has_leverages else width
     for pivot in range(size):
-        row = factor[pivot, pivot:]
-        row *= 1 / math.sqrt(row[0])
-        for below in range(1, size - pivot):
-            target, source, multiple = factor[pivot + below, pivot + below :], row[below:], row[below]
-            for index in range(target.size):
-                target[index] -= multiple * source[index]
-    return factor
+        row = factor[pivot]
+        start = pivot // BLOCK * BLOCK  # the few entries left of the diagonal are never read
+        for column in range(stop):
+            row[column] = 0.0
+        for column in range(size):
+            row[column] = beta * penalty[pivot, column]
+        row[size] = -beta * pull[pivot]
+        for datum in range(n_data):
+            multiples[datum] = weighted[datum, pivot]
+        for datum in range(n_data if has_leverages else 0):
+            row[width + datum] = multiples[datum]
+        add_rows(row, weighted, multiples, n_data, range(start, width))
+        if at_bound[pivot] != 0.0 and at_bound[pivot] * row[size] >= 0.0:
+            row[pivot] *= _STIFF
 
-
-def steps(
-    jacobian: Floats,
-    which: Integers,
-    weights: Floats,
-    residual: Floats,
-    departure: Floats,
-    penalty: Floats,
-    beta: Floats,
-    held: Floats,
-) -> Floats:
-    """Minimize |w (J step - residual)|^2 + beta |departure + step|_P^2 for the Jacobians `which`."""
-    size = penalty.shape[1]
-    found = np.empty((which.size, size))
-    _steps(which.size, jacobian, which, weights, residual, departure, penalty, beta, held, found)
-    return found
-
-
-@parallel
-def _steps(
-    start: int,
-    stop: int,
-    jacobian: Floats,
-    which: Integers,
-    weights: Floats,
-    residual: Floats,
-    departure: Floats,
-    penalty: Floats,
-    beta: Floats,
-    held: Floats,
-    found: Floats,
-) -> None:
-    for problem in range(start, stop):
-        found[problem] = _step(
-            jacobian[which[problem]],
-            weights[problem],
-            residual[problem],
-            departure[problem],
-            penalty[which[problem]],
-            beta[problem],
-            held[problem],
-        )
-
-
-@helper
-def _step(
-    jacobian: Floats, weights: Floats, residual: Floats, departure: Floats, penalty: Floats, beta: float, held: Floats
-) -> Floats:
-    weighted = jacobian * weights.reshape(-1, 1)
-    factor, step = (
-        _factor(weighted, penalty, beta, held),
-        (weights * residual) @ weighted - beta * (penalty @ departure),
-    )
-    for row in range(step.size):
-        step[row] /= factor[row, row]
-        for column in range(row + 1, step.size):
-            step[column] -= factor[row, column] * step[row]
-    for row in range(step.size - 1, -1, -1):
-        for column in range(row + 1, step.size):
-            step[row] -= factor[row, column] * step[column]
-        step[row] /= factor[row, row]
-    return step
-
-
-def leverages(
-    jacobian: Floats, which: Integers, weights: Floats, penalty: Floats, beta: Floats, held: Floats
-) -> Floats:
-    """The diagonal of each influence matrix."""
-    found = np.empty(weights.shape)
-    _leverages(which.size, jacobian, which, weights, penalty, beta, held, found)
-    return found
-
-
-@parallel
-def _leverages(
-    start: int,
-    stop: int,
-    jacobian: Floats,
-    which: Integers,
-    weights: Floats,
-    penalty: Floats,
-    beta: Floats,
-    held: Floats,
-    found: Floats,
-) -> None:
-    for problem in range(start, stop):
-        found[problem] = _leverage(
-            jacobian[which[problem]], weights[problem], penalty[which[problem]], beta[problem], held[problem]
-        )
-
-
-@helper
-def _leverage(jacobian: Floats, weights: Floats, penalty: Floats, beta: float, held: Floats) -> Floats:
-    weighted = jacobian * weights.reshape(-1, 1)
-    factor, solved = _factor(weighted, penalty, beta, held), weighted.T.copy()
-    total = np.zeros(weights.size)
-    for row in range(len(factor)):
-        source = solved[row]
-        for datum in range(total.size):
-            source[datum] /= factor[row, row]
-            total[datum] += source[datum] * source[datum]
-        for later in range(row + 1, len(factor)):
-            target, multiple = solved[later], factor[row, later]
-            for datum in range(total.size):
-                target[datum] -= multiple * source[datum]
-    return total
+        for earlier in range(pivot):
+            multiples[earlier] = -factor[earlier, pivot]
+        add_rows(row, factor, multiples, pivot, range(start, stop))
+        scale = 1.0 / math.sqrt(row[pivot])
+        for column in range(stop):
+            row[column] *= scale

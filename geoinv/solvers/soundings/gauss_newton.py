@@ -9,14 +9,14 @@ from typing import Self
 import numpy as np
 
 from geoinv.arrays import Floats, Integers, Mask
-from geoinv.kernels import normal_equations
+from geoinv.kernels.descent import LONGEST_STEP, Descent, advance
 from geoinv.solvers import robust
-from geoinv.solvers.linalg.line_search import backtrack
 from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.record import count
+from geoinv.threads import in_threads, slices, thread_count
 
-LONGEST_STEP = 2.3
-"""The most that a step changes any layer: a factor of ten in a logarithmic property."""
+__all__ = ["LONGEST_STEP", "LOOSE", "MOST_STAGES", "MOST_STEPS", "SOUNDINGS_PER_THREAD", "TIGHT", "Fit"]
+
 SOUNDINGS_PER_THREAD = 4
 """With fewer, waiting for a thread costs more than the work that it does."""
 MOST_STAGES = 22
@@ -25,10 +25,10 @@ LOOSE = 1e-2
 """A model that is only to be scored has settled when a step lowers its objective by less than this share."""
 TIGHT = 1e-3
 """The same, at a weight that is given or that must meet a target."""
+MOST_STEPS = 30
+"""At one weight; a few are usual."""
 
-_MOST_STEPS = 30  # at one weight; a few are usual
-_SHORTEST_SHARE = 2.0**-6  # of a step; one that still fails there starts from the minimum already
-_ROUNDING = 1e-12  # of the objective, by which a step may raise it and still be taken
+_BATCH_VALUES = 100_000  # in the Jacobians of the soundings that descend together, which then stay in the cache
 _COPIED = ("model", "predicted", "jacobian", "robust_weights", "effective_dof", "settled")
 _SAVED = ("model", "robust_weights", "effective_dof", "settled", "evaluations")
 
@@ -43,19 +43,18 @@ class Fit:
 
     def __init__(self, problem: SoundingProblem, start: Floats | None = None) -> None:
         self.problem = problem
-        n_soundings, n_layers = problem.reference.shape
-        self.penalties = np.broadcast_to(problem.penalty, (n_soundings, n_layers, n_layers)).copy(order="C")
-        self.model = np.clip(problem.reference if start is None else start, *problem.bounds)
+        n_soundings = len(problem.reference)
+        self.model = _plain(np.clip(problem.reference if start is None else start, *problem.bounds))
         self.refresh()
         count(forward_runs=n_soundings, jacobians=n_soundings)
-        self.robust_weights = np.ones_like(problem.data)
+        self.robust_weights = np.ones(problem.data.shape)
         self.effective_dof = np.zeros(n_soundings)
         self.settled: Mask = np.ones(n_soundings, dtype=bool)
         self.evaluations = np.ones(n_soundings, dtype=int)
 
     def refresh(self) -> None:
         """Compute the data and the Jacobians of the current models."""
-        self.predicted, self.jacobian = self.problem.evaluate(self.model, np.arange(len(self.model)))
+        self.predicted, self.jacobian = map(_plain, self.problem.evaluate(self.model, np.arange(len(self.model))))
 
     def finish(self) -> None:
         """Bring the Jacobians up to date before they are read. Here they always are."""
@@ -109,7 +108,7 @@ class Fit:
         """The trace of J (W'W)^-1 J' for each sounding, of which the largest eigenvalue is nearly all."""
         jacobian = self.weighted_jacobian(which)
         is_shared = self.problem.penalty.ndim == 2
-        covariance = np.linalg.inv(self.problem.penalty if is_shared else self.penalties[which])
+        covariance = np.linalg.inv(self.problem.penalty if is_shared else self.problem.penalty[which])
         return (jacobian @ covariance * jacobian).sum(axis=(1, 2))
 
     def spectrum(self, weights: Floats) -> tuple[Floats, Floats]:
@@ -123,8 +122,9 @@ class Fit:
 
     def leverages(self, which: Integers, beta: Floats) -> Floats:
         """The diagonal of each sounding's linearized influence matrix."""
-        weights, active_set = self.data_weights(which), self.active_set(which, beta)
-        return normal_equations.leverages(self.jacobian, which, weights, self.penalties, beta, active_set)
+        descent = self._descent(which, beta, tolerance=0.0, most_steps=0)
+        self._follow(descent, which)
+        return descent.leverages[which]
 
     def active_set(self, which: Integers, beta: Floats) -> Floats:
         """1 for the layers at a bound that the objective presses them against, and 0 for the free ones."""
@@ -157,55 +157,61 @@ class Fit:
         residual = (self.problem.data[which] - predicted) * self.problem.weights[which] * self.robust_weights[which]
         return (residual * residual).sum(axis=1) + beta * self.model_norm(model, which)
 
-    def step(self, which: Integers, beta: Floats) -> Floats:
-        """The step to the minimum of each linearized objective, shortened to `LONGEST_STEP`."""
-        count(solves=which.size)
-        weights, active_set = self.data_weights(which), self.active_set(which, beta)
-        residual = self.problem.data[which] - self.predicted[which]
-        departure = self.model[which] - self.problem.reference[which]
-        step = normal_equations.steps(
-            self.jacobian, which, weights, residual, departure, self.penalties, beta, active_set
-        )
-        return step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
-
     def settle(self, which: Integers, beta: Floats, tolerance: float) -> None:
         """Take steps until each objective falls by less than the share `tolerance`, and update `effective_dof`."""
-        self._descend(which, beta, tolerance)
-        self.effective_dof[which] = self.leverages(which, beta).sum(axis=1)
+        descent = self._descent(which, beta, tolerance, MOST_STEPS)
+        n_trials = self._follow(descent, which)
+        steps_left = descent.steps_left[which]
+        self.settled[which] = steps_left >= 0
+        self.effective_dof[which] = descent.leverages[which].sum(axis=1)
+        n_steps = MOST_STEPS * which.size - int(np.maximum(steps_left, 0).sum())
+        count(forward_runs=n_trials, jacobians=n_trials, solves=n_steps)
 
-    def _descend(self, which: Integers, beta: Floats, tolerance: float) -> None:
-        self.settled[which] = True
-        objective = self.objective(self.model[which], self.predicted[which], which, beta)
-        for _ in range(_MOST_STEPS):
-            lowered = self._move(which, beta, self.step(which, beta), objective)
-            moving = lowered < (1 - tolerance) * objective
-            if not moving.any():
-                return
-            which, beta, objective = which[moving], beta[moving], lowered[moving]
-        self.settled[which] = False
+    def _descent(self, which: Integers, beta: Floats, tolerance: float, most_steps: int) -> Descent:
+        """The start of a descent, which will move this fit's own models."""
+        problem, total = self.problem, len(self.model)
+        betas = np.empty(total)
+        betas[which] = beta
+        low, high = problem.bounds
+        return Descent(
+            data=_plain(problem.data),
+            weights=_plain(problem.weights * self.robust_weights),
+            reference=_plain(problem.reference),
+            penalty=_plain(problem.penalty if problem.penalty.ndim == 3 else problem.penalty[None]),
+            beta=betas,
+            low=float(low),
+            high=float(high),
+            tolerance=float(tolerance),
+            model=self.model,
+            predicted=self.predicted,
+            jacobian=self.jacobian,
+            pull=np.zeros(self.model.shape),
+            objective=np.full(total, np.inf),
+            step=np.empty(self.model.shape),
+            share=np.zeros(total),
+            steps_left=np.full(total, most_steps),
+            leverages=np.empty(self.predicted.shape),
+        )
 
-    def _move(self, which: Integers, beta: Floats, step: Floats, before: Floats) -> Floats:
-        """Move each model along its step, halved until its objective falls, and return the new objectives."""
-        after = before.copy()
-        pending = np.arange(which.size)
+    def _follow(self, descent: Descent, which: Integers) -> int:
+        """Follow the descents of some soundings to their ends, a batch to a thread, and return the number of trials."""
+        evaluate = self.problem.evaluate
 
-        def all_have_moved(share: float) -> bool:
-            nonlocal pending
-            soundings = which[pending]
-            model = np.clip(self.model[soundings] + share * step[pending], *self.problem.bounds)
-            predicted, jacobian = self.problem.evaluate(model, soundings)
-            self.evaluations[soundings] += 1
-            count(forward_runs=soundings.size, jacobians=soundings.size)
-            objective = self.objective(model, predicted, soundings, beta[pending])
-            is_lower = objective <= before[pending] * (1 + _ROUNDING)  # which is false for NaN too
+        def follow_batch(part: slice) -> int:
+            moving = which[part].astype(np.int64)
+            trials, predicted, jacobian = self.model[moving], self.predicted[moving], self.jacobian[moving]
+            n_trials = 0
+            while n_moving := advance(descent, moving, trials, predicted, jacobian):
+                moving, trials = moving[:n_moving], trials[:n_moving]
+                predicted, jacobian = map(_plain, evaluate(trials, moving))
+                self.evaluations[moving] += 1
+                n_trials += n_moving
+            return n_trials
 
-            moved = soundings[is_lower]
-            self.model[moved] = model[is_lower]
-            self.predicted[moved] = predicted[is_lower]
-            self.jacobian[moved] = jacobian[is_lower]
-            after[pending[is_lower]] = objective[is_lower]
-            pending = pending[~is_lower]
-            return not pending.size
+        most = min(_BATCH_VALUES // self.jacobian[0].size, -(-which.size // thread_count()))
+        return sum(in_threads(follow_batch, slices(which.size, most)))
 
-        backtrack(all_have_moved, _SHORTEST_SHARE)
-        return after
+
+def _plain(values: Floats) -> Floats:
+    """The values in the one kind of array for which the kernel is compiled."""
+    return np.ascontiguousarray(values, dtype=float) if values.flags.writeable else np.array(values, float, order="C")

@@ -8,11 +8,13 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from geoinv.arrays import Floats, Integers
+from geoinv.kernels.descent import LONGEST_STEP, ROUNDING, SHORTEST_SHARE
+from geoinv.solvers.linalg.line_search import backtrack
 from geoinv.solvers.linalg.trace import estimated_diagonal
 from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.record import count
 from geoinv.solvers.regularization.penalty import factorize
-from geoinv.solvers.soundings.gauss_newton import LONGEST_STEP, Fit
+from geoinv.solvers.soundings.gauss_newton import MOST_STEPS, Fit
 
 _PROBED_DATA = 20_000  # probes times data; enough to know the trace to about 1 % of the data
 _MOST_PROBES = 24  # each is one more right-hand side
@@ -48,6 +50,36 @@ class LateralFit(Fit):
     def negative_gradient(self, which: Integers, beta: Floats) -> Floats:
         """Minus half the gradient, with the pull of the neighbours."""
         return super().negative_gradient(which, beta) - beta[0] * self._across(self.model[:, :, None])[:, :, 0]
+
+    def settle(self, which: Integers, beta: Floats, tolerance: float) -> None:
+        """Take joint steps until the objective falls by less than the share `tolerance`, and update `effective_dof`."""
+        self.settled[which] = False
+        objective = self.objective(self.model, self.predicted, which, beta)[0]
+        for _ in range(MOST_STEPS):
+            before, objective = objective, self._move(which, beta, self.step(which, beta), objective)
+            if not objective < (1 - tolerance) * before:
+                self.settled[which] = True
+                break
+        self.effective_dof[which] = self.leverages(which, beta).sum(axis=1)
+
+    def _move(self, which: Integers, beta: Floats, step: Floats, before: float) -> float:
+        """Move the models along the step, halved until the objective falls, and return the new objective."""
+        after = before
+
+        def has_moved(share: float) -> bool:
+            nonlocal after
+            model = np.clip(self.model + share * step, *self.problem.bounds)
+            predicted, jacobian = self.problem.evaluate(model, which)
+            self.evaluations += 1
+            count(forward_runs=which.size, jacobians=which.size)
+            objective = self.objective(model, predicted, which, beta)[0]
+            if not objective <= before * (1 + ROUNDING):  # as for NaN
+                return False
+            self.model[:], self.predicted[:], self.jacobian[:], after = model, predicted, jacobian, objective
+            return True
+
+        backtrack(has_moved, SHORTEST_SHARE)
+        return after
 
     def step(self, which: Integers, beta: Floats) -> Floats:
         """The joint Gauss-Newton step."""
