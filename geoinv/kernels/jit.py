@@ -44,6 +44,9 @@ def parallel(function: Callable[Concatenate[int, int, Arguments], None]) -> Call
 
     @wraps(function)
     def on_all_threads(count: int, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
+        if count == 1:  # as for each trial model of one sounding, where sharing out would cost a third as much again
+            kernel(0, 1, *arguments, **keywords)
+            return
         in_threads(lambda share: kernel(share.start, share.stop, *arguments, **keywords), shares(count))
 
     return on_all_threads
