@@ -21,7 +21,7 @@ def reading_per_field(frequency: Floats | float, spacing: Floats | float) -> Flo
 
 def coil_names(stored: Stored) -> list[str]:
     """Orientation, spacing (m), frequency (Hz) and height (m) in one word each, as in HCP1.48f10000h1."""
-    geometry = (stored[name].values for name in ("orientation", "spacing", "frequency", "height"))
+    geometry = (stored.values_of(name) for name in ("orientation", "spacing", "frequency", "height"))
     return [f"{o.upper()}{s:g}f{f:.10g}h{h:g}" for o, s, f, h in zip(*geometry, strict=True)]
 
 
@@ -30,7 +30,7 @@ def coils_named(wanted: str, stored: Stored) -> Mask:
 
     A coil is named by its number from 1, or by the parts of its name that matter, as in HCP, HCP1.48 or f450.
     """
-    chosen = np.zeros(stored["spacing"].size, dtype=bool)
+    chosen = np.zeros(stored.values_of("spacing").size, dtype=bool)
     for word in [] if wanted == "none" else wanted.split(","):
         matches = np.arange(1, chosen.size + 1) == int(word) if word.isdecimal() else _matching(word.lower(), stored)
         if not matches.any():
@@ -44,7 +44,7 @@ def _matching(word: str, stored: Stored) -> Mask:
         word = {"cp": "hcp", "cx": "vca"}[delivered[1]] + (f"f{delivered[2]}" if delivered[2] else "")
     number = r"([0-9]+(?:\.[0-9]+)?)"
     found = re.fullmatch(rf"([a-z]{{3}})?{number}?(?:f{number})?(?:h{number})?(?:qp)?", word)
-    matches = np.full(stored["spacing"].size, found is not None and any(found.groups()))
+    matches = np.full(stored.values_of("spacing").size, found is not None and any(found.groups()))
     if found is None:
         return matches
     orientation, *sizes = found.groups()

@@ -13,7 +13,7 @@ XX, XY, YX, YY = range(4)
 
 def impedance(stored: Stored) -> Complexes:
     """The tensor as (station, frequency, component)."""
-    return stored["impedance_real"].values + 1j * stored["impedance_imag"].values
+    return stored.values_of("impedance_real") + 1j * stored.values_of("impedance_imag")
 
 
 def apparent_resistivity(z: Complexes, frequency: Floats) -> Floats:

@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.arrays import Floats
+from geoinv.data import direct
 from geoinv.kinds import property_named
 from geoinv.messages import InputError
 
@@ -21,16 +22,12 @@ def layered_model(name: str, interfaces: ArrayLike, values: ArrayLike) -> xr.Dat
     if not (np.diff(tops) > 0).all() or cells.ndim != 2 or cells.shape[1] != tops.size or (cells <= 0).any():
         raise InputError("A layered model needs increasing depths, and one more positive value than depths.")
     edges = layer_edges(tops)
-    coordinates = {
-        "depth": (
-            "depth",
-            (edges[1:] + edges[:-1]) / 2,
-            {"units": "m", "long_name": "layer centre", "positive": "down"},
-        ),
-        "top": ("depth", tops, {"units": "m", "long_name": "depth of the layer's top; the last is a half-space"}),
-    }
+    of_centres = {"units": "m", "long_name": "layer centre", "positive": "down"}
+    of_tops = {"units": "m", "long_name": "depth of the layer's top; the last is a half-space"}
+    centres = xr.Variable(("depth",), (edges[1:] + edges[:-1]) / 2, of_centres, fastpath=True)
     attributes = {"units": property_named(name).unit, "long_name": name.replace("_", " ")}
-    return xr.DataArray(cells, coordinates, ("station", "depth"), name, attributes)
+    model = xr.Variable(("station", "depth"), cells, attributes, fastpath=True)
+    return direct.data_array(name, model, {"depth": centres, "top": xr.Variable(("depth",), tops, of_tops, fastpath=True)})
 
 
 def on_stations(model: xr.DataArray, names: np.ndarray) -> xr.DataArray:

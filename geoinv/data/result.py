@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from geoinv.data import few_layers, netcdf
+from geoinv.data import direct, few_layers, netcdf
 from geoinv.data.mesh import Mesh
 from geoinv.data.stored import Stored, header
 from geoinv.data.survey import Survey
@@ -66,12 +66,10 @@ class Result(Stored):
     def assemble(cls, survey: Survey, products: Products, settings: Mapping[str, Any], warnings: Sequence[str]) -> Self:
         """Join a survey to what its inversion produced."""
         model = products.model
-        variables = {
-            **survey.dataset.variables,
-            **model.coords.variables,
-            model.name: model.variable,
-            **{name: getattr(values, "variable", values) for name, values in products.variables.items()},
-        }
+        borrowed = {**survey.dataset.variables, **model.coords.variables, model.name: model.variable}
+        variables = {name: variable.copy(deep=False) for name, variable in borrowed.items()}
+        for name, values in products.variables.items():
+            variables[name] = values if isinstance(values, xr.Variable) else xr.as_variable(values, auto_convert=False)
         attributes = {
             **header(survey.kind, "result"),
             **({"crs": survey.crs} if survey.crs else {}),
@@ -83,7 +81,9 @@ class Result(Stored):
             "survey_attributes": json.dumps(survey.dataset.attrs, default=_plain),
         }
         labels = {name: variables.pop(name) for name in (*survey.dataset.coords, *model.coords)}
-        return cls(xr.Dataset(variables, labels, attributes))
+        indexes = {**survey.dataset.xindexes, **model.xindexes}
+        kept = {name: index for name, index in indexes.items() if name not in products.variables}
+        return cls(direct.dataset(variables, labels, attributes, kept))
 
     @property
     def model(self) -> xr.DataArray:

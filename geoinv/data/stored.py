@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from geoinv import kinds
@@ -50,6 +51,10 @@ class Stored:
 
     def __getitem__(self, name: str) -> xr.DataArray:
         return self.dataset[name]
+
+    def values_of(self, name: str) -> np.ndarray:
+        """The same as `self[name].values`, without the cost of labelling them."""
+        return self.dataset.variables[name].values
 
     def __contains__(self, name: str) -> bool:
         return name in self.dataset

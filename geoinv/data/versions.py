@@ -15,7 +15,7 @@ def format_of(dataset: xr.Dataset) -> int:
     # A reader of format 1 would put these coils on the ground.
     has_station_heights = "station_height" in dataset and bool((dataset["station_height"] != 0).any())
     # It would take these for a fault in the file.
-    has_coaxial_coils = "orientation" in dataset and "vca" in dataset["orientation"].values.tolist()
+    has_coaxial_coils = "orientation" in dataset and "vca" in dataset.variables["orientation"].values.tolist()
     # It would reconstruct about the middle of the detector.
     has_axis_offset = "axis_offset" in dataset and bool((dataset["axis_offset"] != 0).any())
     return 2 if has_station_heights or has_coaxial_coils or has_axis_offset else FIRST_FORMAT

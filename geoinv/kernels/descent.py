@@ -42,12 +42,12 @@ class Descent(NamedTuple):
     pull: Floats
     """P times the model's departure from its reference."""
     objective: Floats
-    """It must be infinite at first."""
     step: Floats
     share: Floats
     """The share of its `step` that is on trial. It must be 0 at first."""
     steps_left: Integers
     """It ends at -1 if the descent was cut short."""
+    n_trials: Integers
     leverages: Floats
     """The diagonal of the influence matrix, where the descent ended."""
 
@@ -60,7 +60,8 @@ def advance(descent: Descent, which: Integers, trials: Floats, predicted: Floats
     first trials are the starting models. A step is halved until the objective falls.
     """
     data, weights, reference, penalties, betas, low, high, tolerance = descent[:8]
-    models, own_predicted, own_jacobian, pulls, objectives, steps, shares, steps_left, leverages = descent[8:]
+    models, own_predicted, own_jacobian, pulls, objectives, steps, shares, steps_left = descent[8:16]
+    n_trials, leverages = descent[16:]
     n_data, size = data.shape[1], models.shape[1]
     width = (size + BLOCK) // BLOCK * BLOCK
     weighted = np.empty((n_data, width))
@@ -84,9 +85,10 @@ def advance(descent: Descent, which: Integers, trials: Floats, predicted: Floats
             residual = weights[problem, datum] * (data[problem, datum] - predicted[row, datum])
             objective += residual * residual
 
-        is_taken = objective <= objectives[problem] * (1.0 + ROUNDING)  # which is false for NaN too
+        is_start = shares[problem] == 0.0
+        is_taken = is_start or objective <= objectives[problem] * (1.0 + ROUNDING)  # which is false for NaN too
         if is_taken:
-            has_ended = shares[problem] > 0.0 and not objective < (1.0 - tolerance) * objectives[problem]
+            has_ended = not (is_start or objective < (1.0 - tolerance) * objectives[problem])
             objectives[problem] = objective
             for unknown in range(size):
                 models[problem, unknown], pulls[problem, unknown] = trials[row, unknown], pull[unknown]
@@ -135,5 +137,6 @@ def advance(descent: Descent, which: Integers, trials: Floats, predicted: Floats
             value = models[problem, unknown] + shares[problem] * steps[problem, unknown]
             trials[going_on, unknown] = low if value < low else high if value > high else value
         which[going_on] = problem
+        n_trials[problem] += 1
         going_on += 1
     return going_on

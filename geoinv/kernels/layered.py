@@ -115,7 +115,7 @@ def _coils(
     sums = np.zeros((len(conductivity), 2 * weights.shape[2], (columns + BLOCK) // BLOCK * BLOCK))
     conductivity, thickness = np.ascontiguousarray(conductivity), np.ascontiguousarray(thickness)
     _add_coils(len(sums), wavenumber, frequency, weights, lift, conductivity, thickness, columns, sums)
-    return sums[:, :, columns].copy(), sums[:, :, :columns].copy()
+    return sums[:, :, columns], sums[:, :, :columns]
 
 
 @parallel

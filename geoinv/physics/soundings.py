@@ -88,8 +88,9 @@ class SoundingOptions(SurveyOptions):
 
 def penalty(layers: int) -> Floats:
     """Return the matrix W'W = D'D + a I, where D takes differences between neighbouring layers and a is small."""
-    differences = np.diff(np.eye(layers), axis=0)
-    return differences.T @ differences + _SMALLNESS * np.eye(layers)
+    identity = np.eye(layers)
+    differences = identity[1:] - identity[:-1]
+    return differences.T @ differences + _SMALLNESS * identity
 
 
 def station_rows(model: xr.DataArray, count: int) -> Floats:
@@ -203,7 +204,7 @@ class SoundingPlan(Plan):
             "station_beta": variable("station", spread(solution.betas, usable), "1", "regularization weight"),
             "status": variable("station", status, "1", "ok, or what is wrong with the sounding"),
         }
-        tops = model["top"].values
+        tops = np.append(0, self._interfaces)
         is_seen = (tops < doi[:, None]) | (tops == 0)  # the top layer always counts as seen
         if fair_depth is not None:
             is_seen &= ~(tops >= fair_depth[:, None])
@@ -280,7 +281,7 @@ def _depth_of_investigation(sensitivity: Floats, interfaces: Floats, reach: Floa
     share_of_layer = excess / np.maximum(sensitivity[rows, deepest], np.finfo(float).tiny)
     in_layer = tops[deepest] + np.diff(tops, append=0)[deepest] * np.clip(share_of_layer, 0, 1)
     in_half_space = interfaces[-1] * below_tops[:, -1] / _DOI_THRESHOLD
-    depths = np.select([deepest < 0, deepest < interfaces.size], [0, in_layer], in_half_space)
+    depths = np.where(deepest < 0, 0, np.where(deepest < interfaces.size, in_layer, in_half_space))
     return np.minimum(depths, reach)
 
 
@@ -288,7 +289,7 @@ def flag_implausible(products: Products) -> None:
     """Give a status to the stations whose model, where the data see it, is that of no earth."""
     model = products.model
     resistivity = model.values if model.name == "resistivity" else 1 / model.values
-    is_seen = model["top"].values < products.variables["doi"].values[:, None]
+    is_seen = model.coords.variables["top"].values < products.variables["doi"].values[:, None]
     is_beyond = (resistivity < PLAUSIBLE[0]) | (resistivity > PLAUSIBLE[1])
     swings = (np.abs(np.diff(np.log10(resistivity), axis=1)) * is_seen[:, 1:]).sum(axis=1)
     flag(products.variables, (is_seen & is_beyond).any(axis=1) | (swings > _MOST_SWING), "implausible")

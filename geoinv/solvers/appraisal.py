@@ -148,7 +148,7 @@ def of_soundings(problem: "SoundingProblem", solution: SoundingSolution) -> Appr
     effective_dofs = resolution.sum(axis=1)
     by_model = np.full_like(norms, norms.sum() / effective_dofs.sum()) if problem.pooled else norms / effective_dofs
     variances = _prior_variance(by_model, solution.noises**2 / solution.betas)
-    prior = np.linalg.inv(problem.penalty).diagonal()
+    prior = problem.covariance.diagonal()
     std = np.sqrt(variances[:, None] * posterior)
     return Appraisal(resolution, std, 1 - posterior / prior, float(effective_dofs.sum()), is_exact=True)
 

@@ -22,9 +22,17 @@ LEAST_NOISE = 1e-100
 """What stands in for the noise of exact data, so that it can be divided by."""
 
 
+def median(values: np.ndarray) -> float:
+    """Return the median of the values that are not NaN. On a few, `np.nanmedian` takes ten times as long."""
+    ordered = np.sort(values, axis=None)  # which puts NaN last
+    count = np.count_nonzero(ordered == ordered)
+    return (float(ordered[(count - 1) // 2]) + float(ordered[count // 2])) / 2 if count else np.nan
+
+
 def row_medians(values: Floats, chosen: Mask) -> Floats:
     """Return the median of the chosen values in each row, or NaN if it has none."""
-    ordered = np.sort(np.where(chosen, values, np.nan), axis=1)  # which puts NaN last
+    ordered = np.where(chosen, values, np.nan)
+    ordered.sort(axis=1)  # which puts NaN last
     rows, count = np.arange(len(values)), chosen.sum(axis=1)
     return (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
 
@@ -36,8 +44,8 @@ def noise_level(residual: Floats, residual_share: Floats | float = 1.0, present:
     given, it marks the data in each row that count.
     """
     size = np.abs(residual)
-    median = np.median(size, axis=-1) if present is None else row_medians(size, present)
-    return _MEDIAN_TO_STD * median / np.sqrt(residual_share)
+    middle = np.median(size, axis=-1) if present is None else row_medians(size, present)
+    return _MEDIAN_TO_STD * middle / np.sqrt(residual_share)
 
 
 def outlier_limit(n_data: int) -> float:
@@ -62,13 +70,12 @@ def gross_outliers(residual: Floats, effective_dof: float, noise_floor: float) -
 
 def noise_of_soundings(residual: Floats, present: Mask, effective_dof: Floats, pooled: bool) -> Floats:
     """The robust noise level of each sounding; or, if they are `pooled`, that of them all, repeated."""
-    if pooled and len(residual) > 1:
-        residual_share = max(1 - effective_dof.sum() / present.sum(), _LEAST_RESIDUAL_SHARE_OF_SOUNDING)
-        noise = np.full(len(residual), noise_level(residual[present], residual_share))
-    else:
-        residual_shares = np.maximum(1 - effective_dof / present.sum(axis=1), _LEAST_RESIDUAL_SHARE_OF_SOUNDING)
-        noise = noise_level(residual, residual_shares, present)
-    return np.maximum(noise, LEAST_NOISE)
+    if pooled or len(residual) == 1:
+        sizes = np.abs(residual[present])
+        residual_share = max(1 - effective_dof.sum() / sizes.size, _LEAST_RESIDUAL_SHARE_OF_SOUNDING)
+        return np.full(len(residual), max(_MEDIAN_TO_STD * median(sizes) / residual_share**0.5, LEAST_NOISE))
+    residual_shares = np.maximum(1 - effective_dof / present.sum(axis=1), _LEAST_RESIDUAL_SHARE_OF_SOUNDING)
+    return np.maximum(noise_level(residual, residual_shares, present), LEAST_NOISE)
 
 
 def weights(residual: Floats, noise: Floats) -> Floats:
@@ -85,7 +92,7 @@ def outliers(residual: Floats, noise: Floats) -> Mask:
 def capped(residual: Floats, noise: Floats) -> Floats:
     """The residuals, with an outlier counting as if it only just were one."""
     limit = _OUTLIER * noise[:, None]
-    return np.clip(residual, -limit, limit)
+    return np.minimum(np.maximum(residual, -limit), limit)
 
 
 def capped_misfit(residual: Floats, noise: Floats) -> Floats:

@@ -4,7 +4,7 @@ The channels of a station are in mS/m: each coil's quadrature reading, and then,
 in-phase part on the same scale.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from geoinv.physics.fdem import broken_coils, error_models
 from geoinv.physics.fdem.calibration import MILLI
 from geoinv.physics.fdem.coils import Coils, Response
 from geoinv.physics.fdem.error_models import Weighting
+from geoinv.solvers.robust import median
 
 _PRECISION = 1e-4  # of the typical reading; meters write four or five digits
 
@@ -35,7 +36,7 @@ class Channels:
 
         quadrature = MILLI * survey.observed.values
         # A logger that drops out writes zeros. No ground gives exactly that in every coil.
-        is_dropout = (np.nan_to_num(quadrature) == 0).all(axis=1, keepdims=True) & (self.n_coils > 1)
+        is_dropout = ((quadrature == 0) | np.isnan(quadrature)).all(axis=1, keepdims=True) & (self.n_coils > 1)
         self.is_dropped: Mask = coils_named(drop_coils or "none", survey)
         faults = broken_coils.faults(np.where(self.is_dropped | is_dropout, np.nan, quadrature), coils)
         for coil, fault in faults.items():
@@ -54,7 +55,7 @@ class Channels:
         if has_in_phase:
             if "in_phase" not in survey:
                 raise InputError("--in-phase was given, but the survey has no in-phase readings.")
-            parts.append(MILLI * coils.per_field * survey["in_phase"].values)
+            parts.append(MILLI * coils.per_field * survey.values_of("in_phase"))
         self.of_all_stations = np.hstack([np.where(is_left_out, np.nan, part) for part in parts])
         self.usable: Mask = np.isfinite(self.of_all_stations[:, : self.n_coils]).sum(axis=1) > 0
         self.readings = self.of_all_stations[self.usable]
@@ -64,9 +65,9 @@ class Channels:
 
     def typical(self, readings: Floats) -> float:
         """Return the median size of the quadrature channels of some readings."""
-        return float(np.nanmedian(np.abs(readings[:, : self.n_coils])))
+        return median(np.abs(readings[:, : self.n_coils]))
 
-    @property
+    @cached_property
     def precision(self) -> float:
         """The noise in mS/m below which the readings are as good as exact."""
         return _PRECISION * self.typical(self.readings)
@@ -76,7 +77,7 @@ class Channels:
         """Those of the usable stations' quadrature readings, in mS/m, if the survey has any."""
         if "std" not in self._survey:
             return None
-        stated = np.where(self.is_dropped, np.nan, MILLI * self._survey["std"].values[self.usable])
+        stated = np.where(self.is_dropped, np.nan, MILLI * self._survey.values_of("std")[self.usable])
         return stated if np.isfinite(stated).any() else None
 
     def weightings(self, readings: Floats, error_model: str | None, error_floor: float) -> dict[str, Weighting]:

@@ -40,6 +40,7 @@ from geoinv.arrays import Floats, Integers
 from geoinv.data.coils import reading_per_field
 from geoinv.data.survey import Survey
 from geoinv.kernels.layered import MU0, coil_responses, coil_responses_of_free_layers
+from geoinv.solvers.robust import median
 
 _CALIBRATION_GROUND = 0.05  # S/m: GF Instruments scale their meters to read true over this half-space
 
@@ -78,18 +79,18 @@ class Coils:
     """
 
     def __init__(self, survey: Survey) -> None:
-        self.orientation = survey["orientation"].values
-        self.spacing = survey["spacing"].values
-        self.frequency = survey["frequency"].values
-        station_height = survey["station_height"].values if "station_height" in survey else np.zeros(1)
-        self.height = survey["height"].values + np.median(station_height)
-        self._lowest_height = survey["height"].values + station_height.min()
+        self.orientation = survey.values_of("orientation")
+        self.spacing = survey.values_of("spacing")
+        self.frequency = survey.values_of("frequency")
+        station_height = survey.values_of("station_height") if "station_height" in survey else np.zeros(1)
+        self.height = survey.values_of("height") + median(station_height)
+        self._lowest_height = survey.values_of("height") + station_height.min()
         self._lift = station_height - station_height.min() if np.ptp(station_height) > 0 else None
         """How far each station is above the lowest, in m; or None if all are at one height."""
         self.per_field = reading_per_field(self.frequency, self.spacing)
         """The reading, in S/m, for a secondary field as large as the primary."""
         if "calibration_height" in survey:
-            self._gain = self._calibration_gain(survey["calibration_height"].values)
+            self._gain = self._calibration_gain(survey.values_of("calibration_height"))
         else:
             self._gain = np.ones(self.spacing.size)
         self.per_field = self.per_field * self._gain
@@ -140,13 +141,15 @@ class Coils:
         # With k = b / s, each transform is -sum_i tap_i (k s)^2 R(k). That of vcp has one power of k s less.
         abscissae, j0, j1 = _filter()
         bessel_weights = {"hcp": j0, "vcp": j1 / abscissae, "prp": j1, "vca": (j0 - j1 / abscissae) / 2}
-        for coil, (orientation, spacing) in enumerate(zip(self.orientation, self.spacing, strict=True)):
-            decay_in_air = np.exp(-2 * height[coil] * abscissae / spacing)
+        for spacing in set(self.spacing.tolist()):  # coils of one spacing share the interpolation
+            coils = np.flatnonzero(self.spacing == spacing)
+            points = abscissae / spacing
+            decay_in_air = np.exp(-2 * height[coils, None] * points)
             # Below the first sample R is level, at -1, and so k^2 R falls as k^2.
-            fall = np.minimum(abscissae / (spacing * wavenumber[0]), 1) ** 2
-            taps = bessel_weights[orientation] * decay_in_air * fall
-            on_samples = _interpolation_sums(log_wavenumber, np.log(abscissae / spacing), taps)
-            weights[frequency_index[coil], :, coil] = -self.per_field[coil] * (spacing * wavenumber) ** 2 * on_samples
+            fall = np.minimum(points / wavenumber[0], 1) ** 2
+            taps = np.array([bessel_weights[each] for each in self.orientation[coils]]) * decay_in_air * fall
+            on_samples = _interpolation_sums(log_wavenumber, np.log(points), taps) * (spacing * wavenumber) ** 2
+            weights[frequency_index[coils], :, coils] = -self.per_field[coils, None] * on_samples
         return wavenumber, frequencies, weights
 
     def _log_wavenumbers(self, height: Floats, lift: Floats | None, thickness: Floats) -> Floats:
@@ -227,9 +230,8 @@ class Coils:
     def _by_orientation(self, hcp: Floats, vcp: Floats, prp: Floats) -> Floats:
         """Take each coil's row from the array for its orientation. That of vca follows from two of the others."""
         orientation = self.orientation[:, None]
-        return np.select(
-            [orientation == "hcp", orientation == "vcp", orientation == "prp"], [hcp, vcp, prp], (hcp - vcp) / 2
-        )
+        coplanar = np.where(orientation == "hcp", hcp, vcp)
+        return np.where(orientation == "prp", prp, np.where(orientation == "vca", (hcp - vcp) / 2, coplanar))
 
 
 def _full_response(
@@ -287,10 +289,11 @@ def _interpolation_sums(nodes: Floats, points: Floats, taps: Floats) -> Floats:
     """Return weights w on the evenly spaced `nodes` for which sum(w f(nodes)) is nearly sum(taps f(points)).
 
     The function f is interpolated by Lagrange's polynomials in barycentric form, and is held level beyond the nodes.
+    There is a row of weights for each row of `taps`.
     """
-    position = np.clip((points - nodes[0]) / (nodes[1] - nodes[0]), 0, nodes.size - 1)
-    first_node = np.clip(position.astype(int) - _STENCIL // 2 + 1, 0, nodes.size - _STENCIL)
-    stencil = first_node[:, None] + np.arange(_STENCIL)
-    shares = _BARYCENTRIC / (position[:, None] - stencil + _NUDGE)
-    shares *= (taps / shares.sum(axis=1))[:, None]
-    return np.bincount(stencil.ravel(), shares.ravel(), nodes.size).astype(float)
+    position = ((points - nodes[0]) / (nodes[1] - nodes[0])).clip(0, nodes.size - 1)
+    first_node = (position.astype(int) - _STENCIL // 2 + 1).clip(0, nodes.size - _STENCIL)
+    stencil = first_node + np.arange(_STENCIL)[:, None]
+    shares = _BARYCENTRIC[:, None] / (position - stencil + _NUDGE)
+    shares /= shares.sum(axis=0)
+    return np.array([np.bincount(stencil.ravel(), (shares * row).ravel(), nodes.size) for row in taps], dtype=float)

@@ -53,7 +53,7 @@ class Corrections:
         offer = findings.offered(effects, {"coil_offsets": self._why_no_offsets() or CoilErrors}, "an FDEM survey")
         self.are_imposed = offer.are_imposed
 
-    @property
+    @cached_property
     def _can_be_screened(self) -> bool:
         counts = np.count_nonzero(self.first_weights, axis=1)
         return bool(np.sum(counts >= screening.FEWEST_CHANNELS) >= screening.FEWEST_STATIONS)

@@ -5,9 +5,11 @@ import numpy as np
 from geoinv.arrays import Floats, Mask
 from geoinv.kernels.layered import MU0
 from geoinv.physics.fdem.coils import Coils
+from geoinv.solvers.robust import median
 
 _LEAST_UNIFORM = 1e-4  # S/m; it gives the default reference a logarithm, however resistive the ground
 _TRIED_GROUNDS = np.logspace(-4, 1, 101)  # S/m; steps of 12 %
+_PROBED_DEPTHS = np.geomspace(0.02, 20, 60)  # in lengths of the longest path from coil to coil by the surface
 _LAYERS = 20  # far more than a meter has coils, so that the regularization limits the detail, and not the layers
 _WIDE_BAND = 0.5  # decades; a meter whose frequencies span more sounds by frequency as well as by spacing
 # These are our own choices.
@@ -39,7 +41,7 @@ class UniformGround:
         per_conductivity = coils.mcneill(np.empty(0))(np.zeros((1, 1)))[0][0]
         sensing = self._is_read[: per_conductivity.size] & (per_conductivity > 0)
         ratios = np.abs(readings[:, : per_conductivity.size][:, sensing]) / per_conductivity[sensing]
-        self.conductivity = max(float(np.nanmedian(ratios)) if ratios.size else 0.0, _LEAST_UNIFORM)
+        self.conductivity = max(median(ratios) if ratios.size else 0.0, _LEAST_UNIFORM)
         """In S/m."""
         paths = np.hypot(coils.spacing, 2 * coils.height)
         self._is_weak = sensing.any() and (paths / self._skin_depth(coils.frequency)).max() < _WEAK_INDUCTION
@@ -64,7 +66,7 @@ class UniformGround:
 
     def _reach(self) -> float:
         coils = self._coils
-        depths = np.geomspace(0.02, 20, 60) * np.hypot(coils.spacing, 2 * coils.height).max()
+        depths = _PROBED_DEPTHS * np.hypot(coils.spacing, 2 * coils.height).max()
         respond = (coils.mcneill if self._is_weak else coils.full)(np.diff(depths, prepend=0))
         sensitivity = np.abs(respond(np.full((1, depths.size + 1), np.log(self.conductivity)))[1][0])
         sensitivity = sensitivity[: self._is_read.size][self._is_read[: len(sensitivity)]]

@@ -7,7 +7,7 @@ import numpy as np
 from geoinv.arrays import Floats
 from geoinv.messages import rounded
 from geoinv.physics.findings import Remark
-from geoinv.solvers.robust import row_medians
+from geoinv.solvers.robust import median, row_medians
 from geoinv.solvers.soundings.gauss_newton import Fit
 from geoinv.solvers.soundings.likelihood import Likelihood, likelihood
 
@@ -33,8 +33,8 @@ class Weighting(NamedTuple):
     @classmethod
     def of(cls, name: str, errors: Floats) -> "Weighting":
         """From errors that are NaN for the missing readings."""
-        typical = float(np.nanmedian(errors))
-        return cls(name, np.nan_to_num(typical / errors), typical)
+        typical = median(errors)
+        return cls(name, np.where(np.isnan(errors), 0, typical / errors), typical)
 
 
 def relative_errors(readings: Floats, per_field: Floats) -> dict[str, Floats]:
@@ -45,8 +45,8 @@ def relative_errors(readings: Floats, per_field: Floats) -> dict[str, Floats]:
     """
     parts = readings.reshape(len(readings), -1, per_field.size)
     sizes = np.abs(parts[:, 0])
-    typical = np.nanmedian(sizes)
-    whole = np.sqrt(np.nansum(parts**2, axis=1))
+    typical = median(sizes)
+    whole = np.sqrt(np.fmax(parts**2, 0).sum(axis=1))  # which skips NaN
     by_coil = np.maximum(_medians(np.where(np.isnan(sizes), np.nan, whole).T), _PPM * typical)
     expected = (
         np.maximum(_medians(np.where(np.isnan(sizes), np.nan, whole) / by_coil), _LEAST_SHARE**3)[:, None] * by_coil
@@ -57,12 +57,12 @@ def relative_errors(readings: Floats, per_field: Floats) -> dict[str, Floats]:
         "conductivity": np.ones_like(sizes),
         "ppm": per_field * np.ones_like(sizes),
     }
-    is_missing = np.isnan(readings) | np.tile(np.isnan(sizes), parts.shape[1])
-    return {name: np.where(is_missing, np.nan, np.tile(errors, parts.shape[1])) for name, errors in models.items()}
+    is_missing = np.isnan(parts) | np.isnan(sizes)[:, None]
+    return {name: np.where(is_missing, np.nan, each[:, None]).reshape(readings.shape) for name, each in models.items()}
 
 
 def _medians(rows: Floats) -> Floats:
-    return np.nan_to_num(row_medians(rows, np.isfinite(rows)))
+    return np.fmax(row_medians(rows, np.isfinite(rows)), 0)  # they are sizes, so this only replaces NaN
 
 
 def most_likely(fit: Fit, weights: dict[str, Floats]) -> tuple[str, Likelihood]:

@@ -112,7 +112,7 @@ class FDEMPlan(soundings.SoundingPlan):
         if counts.sum() < FEWEST_DATA:
             warn(f"With only {counts.sum()} readings, the noise estimate and the weight are rough.")
 
-    @property
+    @cached_property
     def _typical_reading(self) -> float:
         return self._channels.typical(self._corrections.data)
 
@@ -207,10 +207,11 @@ class FDEMPlan(soundings.SoundingPlan):
 
     def _fit_of_readings(self, solution: SoundingSolution) -> dict[str, xr.Variable]:
         """Return what this meter, with its errors, would read over the model."""
-        n_coils, dims = self._channels.n_coils, self.survey.observed.dims
+        n_coils, observed = self._channels.n_coils, self.survey.observed
+        dims = observed.dims
         errors = self._corrections.coil_errors
         predicted = spread(errors.added_to(solution.predicted) / MILLI, self._usable)
-        residual = self.survey.observed.values - predicted[:, :n_coils]
+        residual = observed.values - predicted[:, :n_coils]
         by_part = solution.outliers.reshape(len(solution.outliers), -1, n_coils)
         outliers = spread(by_part.sum(axis=1) > 0, self._usable, False)
         gains, offsets = errors.gains, errors.offsets / MILLI

@@ -46,7 +46,7 @@ def of(survey: Survey, used: Mask) -> Dimensionality:
     tensors = impedance.phase_tensor(z)
     tested = used & np.isfinite(tensors).all(axis=2)
     not_layered, fair = np.zeros_like(used), tested.copy()
-    log_periods = -np.log10(survey["frequency"].values)
+    log_periods = -np.log10(survey.values_of("frequency"))
     order = np.argsort(log_periods)
     for station in np.flatnonzero(tested.sum(axis=1) >= _FEWEST_PERIODS):
         columns = order[tested[station, order]]

@@ -49,9 +49,9 @@ def examined(survey: Survey, used: Mask) -> Lines:
     tensors = impedance.impedance(survey)
     split, azimuth = np.full((2, len(tensors)), np.nan)
     stronger = np.full(used.shape, np.nan)
-    rotation = np.nan_to_num(survey["rotation"].values) if "rotation" in survey else np.zeros(used.shape)
+    rotation = np.nan_to_num(survey.values_of("rotation")) if "rotation" in survey else np.zeros(used.shape)
     dead: dict[int, tuple[float, int]] = {}
-    order = np.argsort(-survey["frequency"].values)
+    order = np.argsort(-survey.values_of("frequency"))
     has_both = used & np.isfinite(tensors[..., XY] + tensors[..., YX])
     for station in np.flatnonzero(has_both.sum(axis=1) >= _FEWEST_WITH_BOTH).tolist():
         columns = order[has_both[station, order]]

@@ -24,7 +24,7 @@ from geoinv.physics.mt.static_shift import StaticShifts
 from geoinv.physics.plan import FEWEST_DATA, Route, variable
 from geoinv.physics.soundings import spread
 from geoinv.solvers.problem import SoundingProblem
-from geoinv.solvers.robust import row_medians
+from geoinv.solvers.robust import median, row_medians
 from geoinv.solvers.solution import SoundingSolution
 
 # The default layers are our own choice. More of them trade time for a finer model.
@@ -83,7 +83,7 @@ class MTPlan(soundings.SoundingPlan):
     def __init__(self, survey: Survey, options: Options) -> None:
         self.survey = survey
         self.options = options
-        self._all_frequencies = survey["frequency"].values
+        self._all_frequencies = survey.values_of("frequency")
         wanted = np.broadcast_to(_within(self._all_frequencies, options.periods), survey.observed.shape[:2])
         if options.mask is not None:
             wanted = wanted & ~options.mask
@@ -102,6 +102,7 @@ class MTPlan(soundings.SoundingPlan):
 
         # Each station's own frequencies are packed to the left, in falling order. The rest of its row is padding.
         order = np.argsort(np.where(used, -self._all_frequencies, 0)[self._usable], axis=1, kind="stable")
+        self._rows = np.flatnonzero(self._usable)[:, None]
         self._columns = order[:, : used.sum(axis=1).max()]
         self._present = self._packed(used)
         self._frequency = self._all_frequencies[self._columns]
@@ -143,13 +144,13 @@ class MTPlan(soundings.SoundingPlan):
 
     def _packed(self, values: np.ndarray) -> np.ndarray:
         """Take a (station, frequency) array to the usable stations, each with its own frequencies first."""
-        return np.take_along_axis(values[self._usable], self._columns, axis=1)
+        return values[self._rows, self._columns]
 
     def _unpacked(self, values: np.ndarray, fill: Any = np.nan) -> np.ndarray:
         """Undo `_packed`, with `fill` for the data that were not used."""
-        rows = np.full((len(values), self._all_frequencies.size), fill, dtype=values.dtype)
-        np.put_along_axis(rows, self._columns, np.where(self._present, values, fill), axis=1)
-        return spread(rows, self._usable, fill)
+        whole = np.full(self._used.shape, fill, dtype=values.dtype)
+        whole[self._rows, self._columns] = np.where(self._present, values, fill)
+        return whole
 
     def _weigh(self) -> tuple[Floats, Floats | None, Floats]:
         """Return the weights of the data, and each station's median error with and without the error floor.
@@ -162,7 +163,7 @@ class MTPlan(soundings.SoundingPlan):
         known = present & np.isfinite(stated)
         has_errors = known.any()
         station_medians = row_medians(stated, known)
-        survey_median = np.nanmedian(station_medians) if has_errors else 1.0
+        survey_median = median(station_medians) if has_errors else 1.0
         fallback = np.where(np.isnan(station_medians), survey_median, station_medians)
 
         errors = np.maximum(np.where(known, stated, fallback[:, None]), self._error_floor)
@@ -202,7 +203,7 @@ class MTPlan(soundings.SoundingPlan):
         residual = (self._data - solution.freely_predicted).reshape(by_part)
         stated = self._error_floor if self._floored_noise is None else self._floored_noise
         missed = fit_quality.missed_bands(residual, self._weights.reshape(by_part), stated)
-        log_size, _ = np.split(solution.predicted, 2, axis=1)
+        log_size, _ = _halves(solution.predicted)
         skin_depths = np.where(self._present, skin_depth(np.exp(log_size), self._frequency), 0)
         is_fitted = ~missed | (missed == self._present).all(axis=1, keepdims=True)
         reach = (skin_depths * is_fitted).max(axis=1)
@@ -226,7 +227,7 @@ class MTPlan(soundings.SoundingPlan):
             "static_shift": variable("station", self._shifts.factors, "1", "factor on the apparent resistivity"),
         }
         ratios = solution.noises / self._stated_noise
-        products.attrs["noise_scale"] = float(np.nanmedian(ratios)) if np.isfinite(ratios).any() else None
+        products.attrs["noise_scale"] = median(ratios) if np.isfinite(ratios).any() else None
 
         self._flag_stations(products, solution)
         remarks = self._shifts.report()
@@ -241,7 +242,7 @@ class MTPlan(soundings.SoundingPlan):
 
     def _curves(self, solution: SoundingSolution) -> dict[str, xr.Variable]:
         """Return the curves of the mode as they were measured, and those of the model with the static shifts."""
-        log_size, phase = np.split(solution.predicted, 2, axis=1)
+        log_size, phase = _halves(solution.predicted)
         predicted = self._unpacked(np.exp(log_size + 1j * phase)) * np.exp(self._shifts.log_shifts)[:, None]
         observed = self._sounding.z
         with np.errstate(invalid="ignore"):
@@ -251,7 +252,7 @@ class MTPlan(soundings.SoundingPlan):
             return np.stack([np.log(np.abs(z)), np.angle(z)], axis=-1)
 
         dims = ("station", "frequency", "part")
-        outliers = np.stack([self._unpacked(half, False) for half in np.split(solution.outliers, 2, axis=1)], axis=-1)
+        outliers = np.stack([self._unpacked(half, False) for half in _halves(solution.outliers)], axis=-1)
         variables = {
             "part": variable("part", np.array(["ln|Z|", "phase"]), "1", "ln of |Z| in ohm; phase in radians"),
             "observed": variable(dims, parts(observed), "1", f"impedance of the mode {self.options.mode}"),
@@ -291,6 +292,11 @@ class MTPlan(soundings.SoundingPlan):
         soundings.flag(variables, self._lines.is_dead, "dead line")
         soundings.flag(variables, self._shifts.is_in_doubt, "static shift")
         soundings.flag(variables, missed.any(axis=1), "partly fitted")
+
+
+def _halves(values: np.ndarray) -> np.ndarray:
+    """Split each station's row into the values of ln|Z| and those of the phase."""
+    return values.reshape(len(values), 2, -1).swapaxes(0, 1)
 
 
 def _within(frequency: Floats, periods: tuple[float, float] | None) -> Mask:

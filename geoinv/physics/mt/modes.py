@@ -23,8 +23,8 @@ class Sounding(NamedTuple):
 def select(survey: Survey, mode: str, azimuth: float | None) -> Sounding:
     """The impedance of a mode, after turning the axes to `azimuth`. What is missing is NaN."""
     z = impedance.impedance(survey)
-    std = survey["std"].values if "std" in survey else np.full(z.shape, np.nan)
-    across = np.radians(survey["phase_std"].values) * np.abs(z) if "phase_std" in survey else std
+    std = survey.values_of("std") if "std" in survey else np.full(z.shape, np.nan)
+    across = np.radians(survey.values_of("phase_std")) * np.abs(z) if "phase_std" in survey else std
     std, across = np.where(np.isnan(std), across, std), np.where(np.isnan(across), std, across)
     if mode in ("xy", "yx"):  # the others do not change with rotation
         z, std, across = _turned(survey, azimuth, z, std, across)
@@ -54,7 +54,7 @@ def select(survey: Survey, mode: str, azimuth: float | None) -> Sounding:
 def _turned(
     survey: Survey, azimuth: float | None, z: Complexes, std: Floats, across: Floats
 ) -> tuple[Complexes, Floats, Floats]:
-    stored = np.nan_to_num(survey["rotation"].values) if "rotation" in survey else np.zeros(z.shape[:2])
+    stored = np.nan_to_num(survey.values_of("rotation")) if "rotation" in survey else np.zeros(z.shape[:2])
     measured = np.isfinite(z[..., XY]) | np.isfinite(z[..., YX])
     if azimuth is None:
         if np.ptp(stored[measured]) > 1:

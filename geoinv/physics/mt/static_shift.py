@@ -69,10 +69,10 @@ class StaticShifts:
             return Comparison(nothing, nothing > 0, np.arange(len(z)), self._is_given, nothing, nothing)
         # If either line may be the true one, their mean is shifted by half of the split.
         leeway = _in_log_impedance(self._unexplained_split) / 2
-        pairs, is_featureless = curve_pairs.compared(z, self._survey["frequency"].values, points)
+        pairs, is_featureless = curve_pairs.compared(z, self._survey.values_of("frequency"), points)
         return neighbours.compare(pairs, is_featureless, leeway, self._is_given, is_imposed)
 
-    @property
+    @cached_property
     def _unexplained_split(self) -> Floats:
         return np.where(self._is_given, 1, np.nan_to_num(self._lines.split, nan=1.0))
 
@@ -101,7 +101,7 @@ class StaticShifts:
         solved = self.log_shifts[(self.log_shifts != 0) & ~self._is_given]
         return {"static_shifts": float(np.sqrt(np.mean(solved**2)))} if solved.size else {}
 
-    @property
+    @cached_property
     def is_in_doubt(self) -> Mask:
         """The stations whose curve is seriously split, twisted or shifted, and has not been put right."""
         is_left = (self._found.shifts != 0) & (not self._removes)
@@ -212,7 +212,7 @@ def _positions(survey: Survey) -> Floats | None:
     """The stations' places, if there are several. Files that state none often put them all at one place."""
     if "easting" not in survey or "northing" not in survey or survey.n_stations < 2:
         return None
-    points = np.column_stack([survey["easting"].values, survey["northing"].values])
+    points = np.column_stack([survey.values_of("easting"), survey.values_of("northing")])
     located = points[np.isfinite(points).all(axis=1)]
     return points if located.size and np.ptp(located, axis=0).any() else None
 

@@ -62,17 +62,17 @@ class CoolingSchedule:
         best_score = self.best_score[which]
         improved: Mask = (score < (1 - _IMPROVEMENT) * best_score) | (self.stages_done == 0)
         on_plateau = (effective_dof < _PLATEAU_DOF * self.best_dof[which]) & (score < _PLATEAU_SCORE * best_score)
-        is_creeping = self._may_creep & (score < _CREEP_SCORE * best_score)
-        failure = np.where(on_plateau, 0, np.where(is_creeping, _CREEP_FAILURE, 1))
-        self.failures[which] = np.where(improved, 0, self.failures[which] + failure)
+        failure = np.where(score < _CREEP_SCORE * best_score, _CREEP_FAILURE, 1.0) if self._may_creep else 1.0
+        self.failures[which] = failures = (self.failures[which] + failure * ~on_plateau) * ~improved
 
         winners = which[improved]
-        self.best_beta[winners] = self.beta[winners]
-        self.best_score[winners] = score[improved]
-        self.best_dof[winners] = effective_dof[improved]
+        if winners.size:
+            self.best_beta[winners] = self.beta[winners]
+            self.best_score[winners] = score[improved]
+            self.best_dof[winners] = effective_dof[improved]
 
         # No score is better than zero, and none follows one at which the guard has used up the data.
-        self.searching = which[(self.failures[which] < _PATIENCE) & (score > 0) & np.isfinite(score)]
+        self.searching = which[(failures < _PATIENCE) & (score > 0) & np.isfinite(score)]
         self.beta[self.searching] /= COOLING_FACTOR
         self.stages_done += 1
         return winners

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -79,9 +80,14 @@ class SoundingProblem(RegularizedProblem):
         """The noise of a typical datum that the survey states, for each sounding."""
         return self.stated_noise
 
+    @cached_property
+    def covariance(self) -> Floats:
+        """The inverse of the `penalty`, which is the covariance of the prior that it stands for."""
+        return np.linalg.inv(self.penalty)
+
     def totals(self, values: Floats | Integers) -> Floats:
         """Each sounding's value; or, if the soundings are pooled, their total in the place of each."""
-        return np.full(values.size, values.sum(), dtype=float) if self.pooled else values.astype(float)
+        return np.full(values.size, values.sum(), dtype=float) if self.pooled and values.size > 1 else values.astype(float)
 
     def of(self, which: Integers) -> Self:
         """The problem of some of the soundings, which must have no lateral constraints."""

@@ -49,7 +49,7 @@ def signs_of_smooth_errors(fit: Fit, noises: Floats) -> SmoothErrors:
 def _lag_one_correlation(fit: Fit) -> Floats:
     """That of each sounding's residuals along its curves. A spike is cut down first, since it would hide the rest."""
     everyone = np.arange(len(fit.model))
-    residual = robust.capped(fit.residual(everyone), fit.robust_noise(everyone))
+    residual = robust.capped(*fit.residual_and_noise(everyone))
     curves = residual.reshape(everyone.size, fit.problem.n_curves, -1)
     products = (curves[..., 1:] * curves[..., :-1]).sum(axis=(1, 2))
     return products / np.maximum((residual**2).sum(axis=1), robust.LEAST_NOISE)

@@ -78,7 +78,7 @@ def verdicts(fit: Fit, noise: float, suspects: Sequence[Floats]) -> list[Verdict
     trials.settle(everyone, betas, _SETTLED)
 
     jacobians = trials.weighted_jacobian(everyone)
-    of_ground = jacobians @ np.linalg.inv(problem.penalty) @ jacobians.transpose(0, 2, 1) / betas[:, None, None]
+    of_ground = jacobians @ problem.covariance @ jacobians.transpose(0, 2, 1) / betas[:, None, None]
     covariances = np.eye(means.size) + of_ground
     deviances = trials.objective(trials.model, trials.predicted, everyone, betas) + np.linalg.slogdet(covariances)[1]
     deviances -= 2 * np.log(weights[:, counts > 0]).sum(axis=1)

@@ -78,8 +78,11 @@ class Fit:
 
     def adopt(self, other: Self, which: Integers) -> None:
         """Take these soundings from another fit."""
+        if not which.size:
+            return
+        rows = slice(None) if which.size == len(self.model) else which  # a slice copies once, and indices twice
         for name in _COPIED:
-            getattr(self, name)[which] = getattr(other, name)[which]
+            getattr(self, name)[rows] = getattr(other, name)[rows]
 
     def residual(self, which: Integers) -> Floats:
         """Observed less predicted, in units of a typical datum; zero where there is no datum."""
@@ -93,22 +96,21 @@ class Fit:
         """The Jacobians of the weighted data."""
         return self.jacobian[which] * self.data_weights(which)[:, :, None]
 
-    def robust_noise(self, which: Integers) -> Floats:
-        """Each sounding's noise level from its median residual, by which outliers are judged."""
-        present = self.problem.weights[which] > 0
-        noise = robust.noise_of_soundings(self.residual(which), present, self.effective_dof[which], self.problem.pooled)
-        return np.maximum(noise, self.problem.precision)
+    def residual_and_noise(self, which: Integers, least_noise: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """The `residual`, and the noise level by which outliers are judged: from its median, or `least_noise`."""
+        problem, weights = self.problem, self.problem.weights.take(which, 0)
+        residual = (problem.data.take(which, 0) - self.predicted.take(which, 0)) * weights
+        noise = robust.noise_of_soundings(residual, weights > 0, self.effective_dof[which], problem.pooled)
+        return residual, np.maximum(np.maximum(noise, problem.precision), least_noise)
 
     def reweight(self, which: Integers, least_noise: Floats | float = 0.0) -> None:
         """Weigh down the data that the current models miss by far more than the noise, or than `least_noise`."""
-        noise = np.maximum(self.robust_noise(which), least_noise)
-        self.robust_weights[which] = robust.weights(self.residual(which), noise)
+        self.robust_weights[which] = robust.weights(*self.residual_and_noise(which, least_noise))
 
     def eigenvalue_sum(self, which: Integers) -> Floats:
         """The trace of J (W'W)^-1 J' for each sounding, of which the largest eigenvalue is nearly all."""
         jacobian = self.weighted_jacobian(which)
-        is_shared = self.problem.penalty.ndim == 2
-        covariance = np.linalg.inv(self.problem.penalty if is_shared else self.problem.penalty[which])
+        covariance = self.problem.covariance if self.problem.penalty.ndim == 2 else self.problem.covariance[which]
         return (jacobian @ covariance * jacobian).sum(axis=(1, 2))
 
     def spectrum(self, weights: Floats) -> tuple[Floats, Floats]:
@@ -117,7 +119,7 @@ class Fit:
         Along those eigenvectors, the data are independent under the prior that the penalty stands for.
         """
         jacobian = self.jacobian * weights[:, :, None]
-        values, vectors = np.linalg.eigh(jacobian @ np.linalg.inv(self.problem.penalty) @ jacobian.transpose(0, 2, 1))
+        values, vectors = np.linalg.eigh(jacobian @ self.problem.covariance @ jacobian.transpose(0, 2, 1))
         return np.maximum(values, 0), vectors
 
     def leverages(self, which: Integers, beta: Floats) -> Floats:
@@ -145,7 +147,7 @@ class Fit:
 
     def model_norm(self, model: Floats, which: Integers) -> Floats:
         """The penalty of each model."""
-        departure = model - self.problem.reference[which]
+        departure = model - self.problem.reference.take(which, 0)
         return (self._penalty_times(departure, which) * departure).sum(axis=1)
 
     def _penalty_times(self, departure: Floats, which: Integers) -> Floats:
@@ -160,10 +162,12 @@ class Fit:
     def settle(self, which: Integers, beta: Floats, tolerance: float) -> None:
         """Take steps until each objective falls by less than the share `tolerance`, and update `effective_dof`."""
         descent = self._descent(which, beta, tolerance, MOST_STEPS)
-        n_trials = self._follow(descent, which)
+        self._follow(descent, which)
         steps_left = descent.steps_left[which]
         self.settled[which] = steps_left >= 0
-        self.effective_dof[which] = descent.leverages[which].sum(axis=1)
+        self.effective_dof[which] = descent.leverages.take(which, 0).sum(axis=1)
+        self.evaluations += descent.n_trials
+        n_trials = int(descent.n_trials.sum())
         n_steps = MOST_STEPS * which.size - int(np.maximum(steps_left, 0).sum())
         count(forward_runs=n_trials, jacobians=n_trials, solves=n_steps)
 
@@ -186,30 +190,28 @@ class Fit:
             predicted=self.predicted,
             jacobian=self.jacobian,
             pull=np.zeros(self.model.shape),
-            objective=np.full(total, np.inf),
+            objective=np.empty(total),
             step=np.empty(self.model.shape),
             share=np.zeros(total),
             steps_left=np.full(total, most_steps),
+            n_trials=np.zeros(total, dtype=np.int64),
             leverages=np.empty(self.predicted.shape),
         )
 
-    def _follow(self, descent: Descent, which: Integers) -> int:
-        """Follow the descents of some soundings to their ends, a batch to a thread, and return the number of trials."""
+    def _follow(self, descent: Descent, which: Integers) -> None:
+        """Follow the descents of some soundings to their ends, a batch to a thread."""
         evaluate = self.problem.evaluate
 
-        def follow_batch(part: slice) -> int:
+        def follow_batch(part: slice) -> None:
             moving = which[part].astype(np.int64)
-            trials, predicted, jacobian = self.model[moving], self.predicted[moving], self.jacobian[moving]
-            n_trials = 0
+            trials, predicted = self.model.take(moving, 0), self.predicted.take(moving, 0)
+            jacobian = self.jacobian.take(moving, 0)
             while n_moving := advance(descent, moving, trials, predicted, jacobian):
                 moving, trials = moving[:n_moving], trials[:n_moving]
                 predicted, jacobian = map(_plain, evaluate(trials, moving))
-                self.evaluations[moving] += 1
-                n_trials += n_moving
-            return n_trials
 
         most = min(_BATCH_VALUES // self.jacobian[0].size, -(-which.size // thread_count()))
-        return sum(in_threads(follow_batch, slices(which.size, most)))
+        in_threads(follow_batch, slices(which.size, most))
 
 
 def _plain(values: Floats) -> Floats:

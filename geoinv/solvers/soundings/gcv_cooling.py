@@ -163,11 +163,13 @@ def _under_the_rule(
         levels = noises = np.where(signs.is_correlated, _noise_estimate(found.fit), noises)
         is_raised = signs.variance > 0
 
-    is_floored = _rms_misfit(found.fit) < problem.least_misfit
+    rms_misfit = _rms_misfit(found.fit)
+    is_floored = rms_misfit < problem.least_misfit
     if is_floored.any():
         floors = np.full(noises.size, problem.least_misfit)
         found = _search_discrepancy(found, floors, np.flatnonzero(is_floored), progress)
-    held_levels = np.where(is_raised | is_floored, _rms_misfit(found.fit), 0)
+        rms_misfit = _rms_misfit(found.fit)
+    held_levels = np.where(is_raised | is_floored, rms_misfit, 0)
     solution = _solution(found, noises, np.maximum(levels, held_levels), goal, held_levels)
     return dataclasses.replace(solution, smooth_errors=signs, is_floored=is_floored, is_raised=is_raised | is_floored)
 
@@ -186,8 +188,8 @@ def _solution(
     fit = found.fit
     fit.finish()
     everyone = np.arange(len(fit.model))
-    residual = fit.residual(everyone)
-    outliers = robust.outliers(residual, np.maximum(fit.robust_noise(everyone), least_noise))
+    residual, noise = fit.residual_and_noise(everyone, least_noise)
+    outliers = robust.outliers(residual, noise)
     converged = found.reached & fit.settled
     leave_one_out = None
     if fit.has_exact_leverages:
@@ -196,12 +198,12 @@ def _solution(
     return SoundingSolution(
         model=fit.model,
         predicted=fit.predicted,
-        beta=float(np.median(found.beta)),
-        noise=float(np.median(noises)),
+        beta=robust.median(found.beta),
+        noise=robust.median(noises),
         degrees_of_freedom=float(fit.effective_dof.sum()),
         converged=bool(converged.mean() >= 0.5),
         reason=f"{goal} for {converged.sum():,} of {converged.size:,} soundings",
-        iterations=int(np.median(fit.evaluations)),
+        iterations=int(robust.median(fit.evaluations)),
         leave_one_out=leave_one_out,
         betas=found.beta,
         noises=noises,
@@ -214,8 +216,7 @@ def _solution(
 
 def _without_outliers(fit: Fit, which: Integers, least_noise: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """The misfit and the number of the data that are not outliers, at a noise level of at least `least_noise`."""
-    residual = fit.residual(which)
-    noise = np.maximum(fit.robust_noise(which), least_noise)
+    residual, noise = fit.residual_and_noise(which, least_noise)
     kept = (fit.problem.weights[which] > 0) & ~robust.outliers(residual, noise)
     return fit.problem.totals((kept * residual**2).sum(axis=1)), fit.problem.totals(kept.sum(axis=1))
 
@@ -239,7 +240,7 @@ def _first_weights(fit: Fit) -> Floats:
         return largest / _BELOW_LARGEST
     # Under lateral constraints the soundings may share even their level, so the search starts at the very top.
     below = 1 if fit.problem.is_coupled else _BELOW_LARGEST_IF_POOLED
-    return np.full(largest.size, np.median(largest) / below)
+    return np.full(largest.size, robust.median(largest) / below)
 
 
 def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats]]:
@@ -252,18 +253,21 @@ def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats
         best.restore(checkpoint.saved, "best_fit_")
         fit.restore(checkpoint.saved, "fit_")
 
+    totals = fit.problem.totals
+    n_data = totals(np.count_nonzero(fit.problem.weights, axis=1))
     while schedule.is_running:
         progress("Lowering the weight", schedule.progress)
         which = schedule.searching
-        if schedule.stages_done:  # against the uniform starting model, real structure would look like outliers
-            fit.reweight(which)
         fit.settle(which, schedule.beta[which], LOOSE)
 
-        misfit = fit.problem.totals(robust.capped_misfit(fit.residual(which), fit.robust_noise(which)))
-        effective_dof = fit.problem.totals(fit.effective_dof[which])
-        n_data = fit.problem.totals(np.count_nonzero(fit.problem.weights[which], axis=1))
-        model_norm = fit.problem.totals(fit.model_norm(fit.model[which], which))
-        best.adopt(fit, schedule.record(guarded_gcv(misfit, effective_dof, n_data), effective_dof, misfit, model_norm))
+        residual, noise = fit.residual_and_noise(which)
+        misfit = totals(robust.capped_misfit(residual, noise))
+        effective_dof = totals(fit.effective_dof[which])
+        model_norm = totals(fit.model_norm(fit.model[which], which))
+        score = guarded_gcv(misfit, effective_dof, n_data[which])
+        best.adopt(fit, schedule.record(score, effective_dof, misfit, model_norm))
+        # The first stage has weighed all data alike. Against its uniform start, real structure would look like outliers.
+        fit.robust_weights[which] = robust.weights(residual, noise)
         if checkpoint.is_kept:
             checkpoint.offer(**schedule.state(), **fit.state("fit_"), **best.state("best_fit_"))
     progress("Lowering the weight", 1.0)

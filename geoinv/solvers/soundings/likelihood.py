@@ -47,13 +47,15 @@ def likelihood(fit: Fit, weights: Floats) -> Likelihood:
     residual_dof = max(present.sum() - channels.sum(), 1)
     of_weights = -2 * np.log(weights[present]).sum()
 
-    def at(beta: float) -> Likelihood:
-        precisions = 1 / (1 + eigenvalues / beta)
-        normal = (design.T * precisions) @ design
-        means = np.linalg.solve(normal, (precisions * data) @ design)
-        variance = max(precisions @ (data - design @ means) ** 2 / residual_dof, (_EXACT * problem.precision) ** 2)
-        log_determinants = of_weights - np.log(precisions).sum() + np.linalg.slogdet(normal)[1]
-        return Likelihood(float(residual_dof * np.log(variance) + log_determinants), float(np.sqrt(variance)), beta)
+    def best_of(betas: Floats) -> Likelihood:
+        precisions = 1 / (1 + eigenvalues / betas[:, None])
+        normals = (design.T * precisions[:, None, :]) @ design
+        means = np.linalg.solve(normals, ((precisions * data) @ design)[:, :, None])[:, :, 0]
+        misfits = (precisions * (data - means @ design.T) ** 2).sum(axis=1)
+        variances = np.maximum(misfits / residual_dof, (_EXACT * problem.precision) ** 2)
+        log_determinants = of_weights - np.log(precisions).sum(axis=1) + np.linalg.slogdet(normals)[1]
+        deviances = residual_dof * np.log(variances) + log_determinants
+        return min(map(Likelihood, deviances.tolist(), np.sqrt(variances).tolist(), betas.tolist()))
 
-    roughly = min(at(beta) for beta in eigenvalues.max() * _WEIGHTS)
-    return min(at(beta) for beta in roughly.beta * _REFINEMENTS)
+    roughly = best_of(eigenvalues.max() * _WEIGHTS)
+    return best_of(roughly.beta * _REFINEMENTS)

@@ -32,8 +32,8 @@ def estimate(fit: Fit, beta: float) -> Estimate | None:
     everyone = np.arange(len(fit.model))
     if fit.active_set(everyone, np.full(everyone.size, beta)).any():  # the second fit would pass through the bounds
         return None
-    residual = fit.residual(everyone)
-    is_kept = (fit.problem.weights > 0) & ~robust.outliers(residual, fit.robust_noise(everyone))
+    residual, noise = fit.residual_and_noise(everyone)
+    is_kept = (fit.problem.weights > 0) & ~robust.outliers(residual, noise)
     eigenvalues, vectors = fit.spectrum(fit.problem.weights * is_kept)
     counts = np.maximum(is_kept.sum(axis=0), _FEWEST_FOR_A_MEAN)
     means = (residual * is_kept).sum(axis=0) / counts * (counts > _FEWEST_FOR_A_MEAN)

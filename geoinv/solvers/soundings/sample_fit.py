@@ -45,7 +45,7 @@ def _has_spike(fit: Fit) -> Mask:
     found = np.zeros(len(present), dtype=bool)
     for channel in np.flatnonzero(present.any(axis=0)):
         rows = present[:, channel]
-        departures = residual[rows, channel] - np.median(residual[rows, channel])
+        departures = residual[rows, channel] - robust.median(residual[rows, channel])
         found[rows] |= np.abs(departures) > _GROSS * max(float(robust.noise_level(departures)), fit.problem.precision)
     # Among few soundings, or where a quarter are set aside, it is the scatter that was misjudged.
     return found if 4 * found.sum() < found.size else np.zeros_like(found)
