@@ -5,8 +5,10 @@ These functions use the short cuts that xarray itself takes, and the constructor
 """
 
 from collections.abc import Hashable, Mapping
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from xarray.indexes import PandasIndex
 
@@ -39,6 +41,16 @@ def _indexed(
     indexes = dict(known)
     for name, variable in variables.items():
         if variable.dims == (name,) and name not in indexes:
-            index = indexes[name] = PandasIndex.from_variables({name: variable}, options={})
+            if variable.dtype.kind == "U":
+                index = _index_of_words(name, tuple(variable.values.tolist()), variable.dtype)
+            else:
+                index = PandasIndex.from_variables({name: variable}, options={})
+            indexes[name] = index
             variables[name] = index.create_variables({name: variable})[name]
     return variables, indexes
+
+
+@lru_cache(maxsize=8)
+def _index_of_words(name: Hashable, words: tuple[str, ...], dtype: np.dtype) -> PandasIndex:
+    """pandas is slow to index text, and the same few words label every result of a kind. An index never changes."""
+    return PandasIndex.from_variables({name: xr.Variable((name,), np.array(words, dtype))}, options={})

@@ -8,6 +8,7 @@ each has its own, and the Jacobian has a further column for each of them.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from geoinv.kernels.rows import BLOCK, add_rows
 MU0 = 4e-7 * math.pi
 
 _DAMPED_IN_AIR = 40.0  # nepers down to the ground and back; exp(-40) is below the rounding error of a sum
+# Where the tail of the wavenumbers ends, as a share of the least that belongs to the coils or to the ground. The error
+# falls as the fifth power of this, and is under 1e-7 of the secondary field.
+_TAIL = 0.1
 
 
 def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Floats) -> tuple[Floats, Floats]:
@@ -69,52 +73,56 @@ def _fill_plane_waves(
             for sample in range(size):
                 row = first + sample
                 real, imag = found[0, sample, columns], found[1, sample, columns]
-                data[station, row] = math.log(omega_mu[sample] / math.sqrt(real * real + imag * imag))  # Z = i w mu0 / Y
+                # Z = i w mu0 / Y
+                data[station, row] = math.log(omega_mu[sample] / math.sqrt(real * real + imag * imag))
                 data[station, count + row] = math.atan2(real, imag)
                 for column in range(columns):
                     jacobian[station, row, column] = found[0, sample, column]
                     jacobian[station, count + row, column] = found[1, sample, column]
 
 
+class Transform(NamedTuple):
+    """The Hankel transforms of some coils, as weighted sums of samples of the reflection coefficient."""
+
+    wavenumber: Floats
+    """In 1/m. They must be positive, and ascend."""
+    frequency: Floats
+    """In Hz."""
+    weights: Floats
+    """As (frequencies, wavenumbers, coils)."""
+    longest: float
+    """The greatest of the coils' spacings and heights, in m, with any lift."""
+
+
 def coil_responses(
-    wavenumber: Floats, frequency: Floats, weights: Floats, lift: Floats, log_conductivity: Floats, thickness: Floats
+    transform: Transform, lift: Floats, log_conductivity: Floats, thickness: Floats
 ) -> tuple[Floats, Floats]:
     """Weighted sums of the reflection coefficient, with their derivatives by ln conductivity.
 
-    `weights` is (frequencies, wavenumbers, coils) and stands for each coil's Hankel transform. The
-    data are (stations, 2 * coils): all the imaginary (quadrature) parts, then all the real parts.
+    The data are (stations, 2 * coils): all the imaginary (quadrature) parts, then all the real parts.
 
     `lift` (m, not negative) is how far each station's coils are above the height for which the weights were made.
-    It damps each wavenumber by exp(-2 lambda lift). The wavenumbers (1/m) must be positive, and ascend.
+    It damps each wavenumber by exp(-2 lambda lift).
     """
-    return _coils(wavenumber, frequency, weights, lift, np.exp(log_conductivity), thickness[None], thickness.size + 1)
+    return _coils(transform, lift, np.exp(log_conductivity, order="C"), thickness[None], thickness.size + 1)
 
 
-def coil_responses_of_free_layers(
-    wavenumber: Floats, frequency: Floats, weights: Floats, lift: Floats, log_layers: Floats
-) -> tuple[Floats, Floats]:
+def coil_responses_of_free_layers(transform: Transform, lift: Floats, log_layers: Floats) -> tuple[Floats, Floats]:
     """As `coil_responses`, with the derivatives by each entry of `log_layers`.
 
     That has a row for each station: ln conductivity (S/m) of N layers, and then ln thickness (m) of the first N - 1.
     """
     columns = log_layers.shape[1]
     layers = (columns + 1) // 2
-    conductivity, thickness = np.exp(log_layers[:, :layers]), np.exp(log_layers[:, layers:])
-    return _coils(wavenumber, frequency, weights, lift, conductivity, thickness, columns)
+    conductivity, thickness = np.exp(log_layers[:, :layers], order="C"), np.exp(log_layers[:, layers:], order="C")
+    return _coils(transform, lift, conductivity, thickness, columns)
 
 
 def _coils(
-    wavenumber: Floats,
-    frequency: Floats,
-    weights: Floats,
-    lift: Floats,
-    conductivity: Floats,
-    thickness: Floats,
-    columns: int,
+    transform: Transform, lift: Floats, conductivity: Floats, thickness: Floats, columns: int
 ) -> tuple[Floats, Floats]:
-    sums = np.zeros((len(conductivity), 2 * weights.shape[2], (columns + BLOCK) // BLOCK * BLOCK))
-    conductivity, thickness = np.ascontiguousarray(conductivity), np.ascontiguousarray(thickness)
-    _add_coils(len(sums), wavenumber, frequency, weights, lift, conductivity, thickness, columns, sums)
+    sums = np.zeros((len(conductivity), 2 * transform.weights.shape[2], (columns + BLOCK) // BLOCK * BLOCK))
+    _add_coils(len(sums), *transform, lift, conductivity, thickness, columns, sums)
     return sums[:, :, columns], sums[:, :, :columns]
 
 
@@ -125,35 +133,58 @@ def _add_coils(
     wavenumber: Floats,
     frequency: Floats,
     weights: Floats,
+    longest: float,
     lift: Floats,
     conductivity: Floats,
     thickness: Floats,
     columns: int,
     sums: Floats,
 ) -> None:
-    """`thickness` has a row for each station, or one for all. `sums` has `columns` derivatives, then the response."""
+    """`thickness` has a row for each station, or one for all. `sums` has `columns` derivatives, then the response.
+
+    Far below the ground's own wavenumbers, Y no longer depends on lambda, and the reflection coefficient is
+    R = -1 + 2 lambda / Y. So the samples of that tail are not computed, but follow from the last one that is.
+    """
     coils, width = weights.shape[2], sums.shape[2]
-    lam, omega_mu = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
-    decay_in_air, factors = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
+    lam, omega_mu, factors = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
+    decay_in_air = np.empty(wavenumber.size)
     found = np.empty((2, MOST_SAMPLES, width))
-    found.fill(0.0)
+    for sample in range(MOST_SAMPLES):
+        for column in range(columns + 1, width):
+            found[0, sample, column] = found[1, sample, column] = 0.0
+
     for station in range(start, stop):
-        count = wavenumber.size
-        while count and 2.0 * wavenumber[count - 1] * lift[station] > _DAMPED_IN_AIR:
-            count -= 1
+        count = 0
+        while count < wavenumber.size and 2.0 * wavenumber[count] * lift[station] <= _DAMPED_IN_AIR:
+            decay_in_air[count] = math.exp(-2.0 * wavenumber[count] * lift[station]) if lift[station] else 1.0
+            count += 1
+        least = math.inf
+        for layer in range(conductivity.shape[1]):
+            least = conductivity[station, layer] if conductivity[station, layer] < least else least
+        own = station if len(thickness) > 1 else 0
+
         for band in range(frequency.size):
-            for last in range(count - 1, -1, -MOST_SAMPLES):
-                size = last + 1 if last < MOST_SAMPLES else MOST_SAMPLES
+            band_omega_mu = 2.0 * math.pi * MU0 * frequency[band]
+            tail_end = _TAIL / (longest + 1.0 / math.sqrt(band_omega_mu * least))
+            first = 0
+            while first + 1 < count and wavenumber[first + 1] < tail_end:
+                first += 1
+            for last in range(count - 1, first - 1, -MOST_SAMPLES):
+                has_tail = last - first < MOST_SAMPLES
+                size = last - first + 1 if has_tail else MOST_SAMPLES
                 for sample in range(size):
-                    lam[sample] = wavenumber[last - sample]
-                    omega_mu[sample] = 2.0 * math.pi * MU0 * frequency[band]
-                    decay_in_air[sample] = math.exp(-2.0 * lam[sample] * lift[station]) if lift[station] else 1.0
-                own = station if len(thickness) > 1 else 0
+                    lam[sample], omega_mu[sample] = wavenumber[last - sample], band_omega_mu
                 surface_response(lam, omega_mu, size, conductivity[station], thickness[own], columns, found)
                 for coil in range(coils):
                     is_in_band = False
                     for sample in range(size):
-                        factors[sample] = weights[band, last - sample, coil] * decay_in_air[sample]
+                        factors[sample] = weights[band, last - sample, coil] * decay_in_air[last - sample]
                         is_in_band |= factors[sample] != 0.0
+                    level = slope = 0.0
+                    for sample in range(first if has_tail else 0):
+                        weight = weights[band, sample, coil] * decay_in_air[sample]
+                        level, slope = level + weight, slope + weight * wavenumber[sample]
+                    factors[size - 1] += slope / wavenumber[first]
+                    sums[station, coils + coil, columns] += slope / wavenumber[first] - level
                     for part in range(2 if is_in_band else 0):
                         add_rows(sums[station, part * coils + coil], found[1 - part], factors, size, range(width))

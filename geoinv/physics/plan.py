@@ -169,7 +169,7 @@ def noise_scale(found: float, stated: float | None) -> float | None:
 
 def variable(dims: str | tuple[Hashable, ...], values: np.ndarray, units: str, long_name: str) -> xr.Variable:
     """A variable of a result."""
-    return xr.Variable(dims, values, {"units": units, "long_name": long_name}, fastpath=values.dtype.kind in "fbU")
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name}, fastpath=values.dtype.kind in "fbUO")
 
 
 def like(template: xr.DataArray, values: Floats, long_name: str) -> xr.Variable:

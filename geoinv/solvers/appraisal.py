@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from geoinv.arrays import Floats, Integers
 from geoinv.messages import Progress
-from geoinv.resources import single_threaded_blas, slices
+from geoinv.resources import in_threads, single_threaded_blas, slices
 from geoinv.solvers import prior_samples
 from geoinv.solvers.linalg import data_space
 from geoinv.solvers.linalg.weighted import Weighted
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _LEAST_FILTER_FACTOR = 1e-3  # an eigenvector that is fitted less adds nothing that could be seen
 _BATCH_VALUES = 8_000_000  # in the models that are held at once: 64 MB
-_BATCH_SOUNDINGS = 2000  # whose matrices are held at once
+_BATCH_SOUNDINGS = 25  # to a thread; their matrices then stay in the cache
 # A sampled appraisal is rough in any case. These are our own choices, for intervals that cover as the exact ones do.
 _AVERAGED_LENGTHS = 5  # the width of the average over cells, in lengths at which a single sample varies
 _WIDEST_AVERAGE = 1 / 5  # of the mesh's side
@@ -139,7 +139,9 @@ def _averaged_in_plane(fields: Floats, samples: Floats) -> Floats:
 def of_soundings(problem: "SoundingProblem", solution: SoundingSolution) -> Appraisal:
     """Appraise each sounding exactly, without its outliers. Pooled soundings share the variance of their prior."""
     everyone = np.arange(len(problem.data))
-    batches = [_of_batch(problem, solution, everyone[part]) for part in slices(everyone.size, _BATCH_SOUNDINGS)]
+    with single_threaded_blas():
+        parts = slices(everyone.size, _BATCH_SOUNDINGS)
+        batches = in_threads(lambda part: _of_batch(problem, solution, everyone[part]), parts)
     resolution = np.concatenate([resolution for resolution, _ in batches])
     posterior = np.concatenate([posterior for _, posterior in batches])
 

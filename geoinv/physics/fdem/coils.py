@@ -39,7 +39,7 @@ import numpy as np
 from geoinv.arrays import Floats, Integers
 from geoinv.data.coils import reading_per_field
 from geoinv.data.survey import Survey
-from geoinv.kernels.layered import MU0, coil_responses, coil_responses_of_free_layers
+from geoinv.kernels.layered import MU0, Transform, coil_responses, coil_responses_of_free_layers
 from geoinv.solvers.robust import median
 
 _CALIBRATION_GROUND = 0.05  # S/m: GF Instruments scale their meters to read true over this half-space
@@ -123,15 +123,13 @@ class Coils:
     def full_of_free_layers(self) -> Response:
         """As `full`, for layers whose thicknesses are part of the model. The top one may be as thin as it likes."""
         transform = self._hankel_transform(self._lowest_height, self._lift, thickness=np.empty(0))
-        return partial(_full_response_of_free_layers, *transform, self._lift)
+        return partial(_full_response_of_free_layers, transform, self._lift)
 
     def _full(self, height: Floats, lift: Floats | None, thickness: Floats) -> Response:
         """Return the exact response at each coil's `height` plus each station's `lift`."""
-        return partial(_full_response, *self._hankel_transform(height, lift, thickness), lift, thickness)
+        return partial(_full_response, self._hankel_transform(height, lift, thickness), lift, thickness)
 
-    def _hankel_transform(
-        self, height: Floats, lift: Floats | None, thickness: Floats
-    ) -> tuple[Floats, Floats, Floats]:
+    def _hankel_transform(self, height: Floats, lift: Floats | None, thickness: Floats) -> Transform:
         """Return the wavenumbers and the frequencies at which R is sampled, and the weights that sum it to readings."""
         log_wavenumber = self._log_wavenumbers(height, lift, thickness)
         wavenumber = np.exp(log_wavenumber)
@@ -150,7 +148,8 @@ class Coils:
             taps = np.array([bessel_weights[each] for each in self.orientation[coils]]) * decay_in_air * fall
             on_samples = _interpolation_sums(log_wavenumber, np.log(points), taps) * (spacing * wavenumber) ** 2
             weights[frequency_index[coils], :, coils] = -self.per_field[coils, None] * on_samples
-        return wavenumber, frequencies, weights
+        longest = max(self.spacing.max(), height.max() + (0 if lift is None else lift.max()))
+        return Transform(wavenumber, frequencies, weights, float(longest))
 
     def _log_wavenumbers(self, height: Floats, lift: Floats | None, thickness: Floats) -> Floats:
         """Return the evenly spaced ln k, with k in 1/m, at which R is sampled. Above them k^2 R is held level."""
@@ -235,28 +234,24 @@ class Coils:
 
 
 def _full_response(
-    wavenumber: Floats,
-    frequency: Floats,
-    weights: Floats,
+    transform: Transform,
     lift: Floats | None,
     thickness: Floats,
     models: Floats,
     which: Integers | None = None,
 ) -> tuple[Floats, Floats]:
     """Call the kernel. A worker finds this function by its name; a kernel would be sent whole, and compiled again."""
-    return coil_responses(wavenumber, frequency, weights, _lift_of_rows(lift, len(models), which), models, thickness)
+    return coil_responses(transform, _lift_of_rows(lift, len(models), which), models, thickness)
 
 
 def _full_response_of_free_layers(
-    wavenumber: Floats,
-    frequency: Floats,
-    weights: Floats,
+    transform: Transform,
     lift: Floats | None,
     models: Floats,
     which: Integers | None = None,
 ) -> tuple[Floats, Floats]:
     lift_of_rows = _lift_of_rows(lift, len(models), which)
-    return coil_responses_of_free_layers(wavenumber, frequency, weights, lift_of_rows, models)
+    return coil_responses_of_free_layers(transform, lift_of_rows, models)
 
 
 def _linear_response(shares: Floats, models: Floats, which: Integers | None = None) -> tuple[Floats, Floats]:

@@ -113,9 +113,9 @@ class MTPlan(soundings.SoundingPlan):
         self._data = np.hstack([log_z.real, log_z.imag])
 
         # The apparent resistivities, without their spikes, give the default reference and the range of the layers.
+        apparent = apparent_resistivity(self._z, self._frequency).clip(*soundings.PLAUSIBLE)
         resistivities = [
-            np.clip(modes.running_median(apparent_resistivity(z[present], frequency[present])), *soundings.PLAUSIBLE)
-            for z, frequency, present in zip(self._z, self._frequency, self._present, strict=True)
+            modes.running_median(curve[present]) for curve, present in zip(apparent, self._present, strict=True)
         ]
         self._log_uniform = np.array([np.log(values).mean() for values in resistivities])
         skin_depths = np.sqrt(np.concatenate(resistivities) / (np.pi * MU0 * self._frequency[self._present]))

@@ -1,10 +1,11 @@
 """The one impedance that a layered earth can explain, taken from the tensor."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from geoinv.arrays import Complexes, Floats, Mask
+from geoinv.arrays import Complexes, Floats, Integers, Mask
 from geoinv.data import impedance
 from geoinv.data.impedance import XX, XY, YX, YY
 from geoinv.data.survey import Survey
@@ -69,8 +70,16 @@ def _turned(
 
 def running_median(values: Floats) -> Floats:
     """The median of each five rows in turn, which single wild values do not move."""
-    rows = np.clip(np.arange(len(values)), 2, max(len(values) - 3, 2))[:, None] + np.arange(-2, 3)
-    return np.sort(values[rows % len(values)], axis=1)[:, 2]
+    windows = values[_windows_of_five(len(values))]
+    windows.sort(axis=1)
+    return windows[:, 2]
+
+
+@lru_cache(maxsize=128)
+def _windows_of_five(length: int) -> Integers:
+    """The rows around each of so many. At the ends the window stays whole, and stops moving."""
+    rows = np.clip(np.arange(length), 2, max(length - 3, 2))[:, None] + np.arange(-2, 3)
+    return rows % length
 
 
 def log_impedance(z: Complexes) -> Complexes:
