@@ -1,7 +1,7 @@
 """Datasets and arrays from variables that are known to belong together.
 
 xarray's constructors convert, copy and align every variable, which takes longer than the inversion of one sounding.
-These functions use the short cuts that xarray itself takes, and the constructors if a version of it lacks them.
+These functions use the short cut that xarray itself takes, or its constructor if a version of it lacks that.
 """
 
 from collections.abc import Hashable, Mapping
@@ -38,15 +38,18 @@ def _indexed(
     variables: dict[Hashable, xr.Variable], known: Mapping[Hashable, xr.Index]
 ) -> tuple[dict[Hashable, xr.Variable], dict[Hashable, xr.Index]]:
     """Give an index to each variable that bears the name of its one dimension."""
-    indexes = dict(known)
+    indexes: dict[Hashable, xr.Index] = {}
     for name, variable in variables.items():
-        if variable.dims == (name,) and name not in indexes:
-            if variable.dtype.kind == "U":
-                index = _index_of_words(name, tuple(variable.values.tolist()), variable.dtype)
-            else:
-                index = PandasIndex.from_variables({name: variable}, options={})
-            indexes[name] = index
-            variables[name] = index.create_variables({name: variable})[name]
+        if variable.dims != (name,):
+            continue
+        if name in known:
+            indexes[name] = known[name]
+            continue
+        if variable.dtype.kind == "U":
+            indexes[name] = _index_of_words(name, tuple(variable.values.tolist()), variable.dtype)
+        else:
+            indexes[name] = PandasIndex.from_variables({name: variable}, options={})
+        variables[name] = indexes[name].create_variables({name: variable})[name]
     return variables, indexes
 
 

@@ -27,7 +27,9 @@ def layered_model(name: str, interfaces: ArrayLike, values: ArrayLike) -> xr.Dat
     centres = xr.Variable(("depth",), (edges[1:] + edges[:-1]) / 2, of_centres, fastpath=True)
     attributes = {"units": property_named(name).unit, "long_name": name.replace("_", " ")}
     model = xr.Variable(("station", "depth"), cells, attributes, fastpath=True)
-    return direct.data_array(name, model, {"depth": centres, "top": xr.Variable(("depth",), tops, of_tops, fastpath=True)})
+    return direct.data_array(
+        name, model, {"depth": centres, "top": xr.Variable(("depth",), tops, of_tops, fastpath=True)}
+    )
 
 
 def on_stations(model: xr.DataArray, names: np.ndarray) -> xr.DataArray:

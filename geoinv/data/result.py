@@ -69,7 +69,8 @@ class Result(Stored):
         borrowed = {**survey.dataset.variables, **model.coords.variables, model.name: model.variable}
         variables = {name: variable.copy(deep=False) for name, variable in borrowed.items()}
         for name, values in products.variables.items():
-            variables[name] = values if isinstance(values, xr.Variable) else xr.as_variable(values, auto_convert=False)
+            is_variable = isinstance(values, xr.Variable)
+            variables[name] = values if is_variable else xr.as_variable(values, name, auto_convert=False)
         attributes = {
             **header(survey.kind, "result"),
             **({"crs": survey.crs} if survey.crs else {}),

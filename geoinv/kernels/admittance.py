@@ -104,7 +104,9 @@ def surface_response(
         # Lambert's continued fraction gives tanh(z) / z within 1e-14 for |z| < 1, with no root and no exponential.
         # So the layer is halved until it is that thin, and then doubled again. Only the first samples need that.
         thick = 0
-        while thick < width and (state[_MOST_SQUARED, thick] + state[_MOST_OMEGA_MU, thick] * sigma) * whole * whole > 1:
+        while (
+            thick < width and (state[_MOST_SQUARED, thick] + state[_MOST_OMEGA_MU, thick] * sigma) * whole * whole > 1
+        ):
             thick += _VECTOR
         largest = (most_squared + most_omega_mu * sigma) * whole * whole
         halvings, shrink = 0, 1.0

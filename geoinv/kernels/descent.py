@@ -52,16 +52,40 @@ class Descent(NamedTuple):
     """The diagonal of the influence matrix, where the descent ended."""
 
 
-@serial
 def advance(descent: Descent, which: Integers, trials: Floats, predicted: Floats, jacobian: Floats) -> int:
     """Take or refuse the `trials` of the problems `which`, given their data and Jacobians, and propose the next.
 
     It returns the number of problems that go on, and puts those and their new trials first in `which` and `trials`. The
     first trials are the starting models. A step is halved until the objective falls.
     """
-    data, weights, reference, penalties, betas, low, high, tolerance = descent[:8]
-    models, own_predicted, own_jacobian, pulls, objectives, steps, shares, steps_left = descent[8:16]
-    n_trials, leverages = descent[16:]
+    return _advance(*descent, which, trials, predicted, jacobian)
+
+
+@serial
+def _advance(
+    data: Floats,
+    weights: Floats,
+    reference: Floats,
+    penalties: Floats,
+    betas: Floats,
+    low: float,
+    high: float,
+    tolerance: float,
+    models: Floats,
+    own_predicted: Floats,
+    own_jacobian: Floats,
+    pulls: Floats,
+    objectives: Floats,
+    steps: Floats,
+    shares: Floats,
+    steps_left: Integers,
+    n_trials: Integers,
+    leverages: Floats,
+    which: Integers,
+    trials: Floats,
+    predicted: Floats,
+    jacobian: Floats,
+) -> int:
     n_data, size = data.shape[1], models.shape[1]
     width = (size + BLOCK) // BLOCK * BLOCK
     weighted = np.empty((n_data, width))
@@ -108,8 +132,8 @@ def advance(descent: Descent, which: Integers, trials: Floats, predicted: Floats
                 at_bound[unknown] = (models[problem, unknown] >= high) - (models[problem, unknown] <= low)
             for datum in range(n_data):
                 weight = weights[problem, datum]
-                for column in range(BLOCK):
-                    weighted[datum, width - 1 - column] = 0.0
+                for column in range(size, width):
+                    weighted[datum, column] = 0.0
                 for unknown in range(size):
                     weighted[datum, unknown] = weight * own_jacobian[problem, datum, unknown]
                 weighted[datum, size] = weight * (data[problem, datum] - own_predicted[problem, datum])

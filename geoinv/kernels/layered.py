@@ -21,7 +21,7 @@ MU0 = 4e-7 * math.pi
 
 _DAMPED_IN_AIR = 40.0  # nepers down to the ground and back; exp(-40) is below the rounding error of a sum
 # Where the tail of the wavenumbers ends, as a share of the least that belongs to the coils or to the ground. The error
-# falls as the fifth power of this, and is under 1e-7 of the secondary field.
+# falls as the fifth power of this, and is under 1e-6 of the secondary field.
 _TAIL = 0.1
 
 
@@ -31,7 +31,8 @@ def magnetotelluric(frequency: Floats, log_resistivity: Floats, thickness: Float
     `frequency` (Hz) is (stations, n) and `log_resistivity` is (stations, layers). The data are
     (stations, 2n) and the Jacobian (stations, 2n, layers).
     """
-    return _plane_waves(frequency, np.exp(-log_resistivity), thickness[None], thickness.size + 1)
+    conductivity = np.exp(-log_resistivity, order="C")
+    return _plane_waves(frequency, conductivity, np.array(thickness, ndmin=2), thickness.size + 1)
 
 
 def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tuple[Floats, Floats]:
@@ -41,7 +42,8 @@ def magnetotelluric_of_free_layers(frequency: Floats, log_layers: Floats) -> tup
     """
     columns = log_layers.shape[1]
     layers = (columns + 1) // 2
-    data, jacobian = _plane_waves(frequency, np.exp(-log_layers[:, :layers]), np.exp(log_layers[:, layers:]), columns)
+    conductivity, thickness = np.exp(-log_layers[:, :layers], order="C"), np.exp(log_layers[:, layers:], order="C")
+    data, jacobian = _plane_waves(frequency, conductivity, thickness, columns)
     jacobian[:, :, layers:] *= -1
     return data, jacobian
 
@@ -50,7 +52,7 @@ def _plane_waves(frequency: Floats, conductivity: Floats, thickness: Floats, col
     """Return ln Z and the derivatives of ln Y, to which Z is inverse. For resistivity two changes of sign cancel."""
     stations, count = frequency.shape
     data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, columns))
-    _fill_plane_waves(stations, *map(np.ascontiguousarray, (frequency, conductivity, thickness)), data, jacobian)
+    _fill_plane_waves(stations, np.ascontiguousarray(frequency), conductivity, thickness, data, jacobian)
     return data, jacobian
 
 
@@ -104,7 +106,8 @@ def coil_responses(
     `lift` (m, not negative) is how far each station's coils are above the height for which the weights were made.
     It damps each wavenumber by exp(-2 lambda lift).
     """
-    return _coils(transform, lift, np.exp(log_conductivity, order="C"), thickness[None], thickness.size + 1)
+    conductivity = np.exp(log_conductivity, order="C")
+    return _coils(transform, lift, conductivity, np.array(thickness, ndmin=2), thickness.size + 1)
 
 
 def coil_responses_of_free_layers(transform: Transform, lift: Floats, log_layers: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import geoinv
-from geoinv.kernels.layered import MU0, magnetotelluric
+from geoinv.kernels.layered import MU0, coil_responses, magnetotelluric
 from geoinv.physics.fdem.coils import Coils
 
 FREQUENCY = np.logspace(4, -4, 33)[None]
@@ -110,3 +110,27 @@ def test_mcneill_is_the_limit_of_weak_induction():
     coils, thickness = Coils(coil_survey([0.5, 2], 1e3, [0, 0.75])), np.array([0.3, 0.8])
     model = np.log([[2e-5, 9e-5, 1e-5]])
     np.testing.assert_allclose(coils.full(thickness)(model)[0][:, :6], coils.mcneill(thickness)(model)[0], rtol=1e-3)
+
+
+def test_mt_frequencies_may_be_many_and_in_any_order():
+    frequency = np.random.default_rng(2).permutation(np.logspace(5, -5, 251))  # more than the kernel takes at once
+    model = np.random.default_rng(3).uniform(-2, 10, (1, 30))
+    data, jacobian = magnetotelluric(frequency[None], model, THICKNESS)
+    each_alone, their_jacobians = magnetotelluric(frequency[:, None], np.tile(model, (251, 1)), THICKNESS)
+    np.testing.assert_allclose(data[0], each_alone.T.ravel(), atol=1e-11)
+    np.testing.assert_allclose(jacobian[0], their_jacobians.swapaxes(0, 1).reshape(502, 30), atol=1e-10)
+
+
+@pytest.mark.parametrize("height", [0, 1, 40])
+@pytest.mark.parametrize("frequency", [400, 1e5])
+def test_the_tail_of_low_wavenumbers_needs_no_samples(height, frequency):
+    thickness = np.geomspace(0.2, 20, 11)
+    transform, *_ = Coils(coil_survey([0.3, 8], frequency, height)).full(thickness).args
+    levels = np.log([1e-4, 1e-2, 3])[:, None]
+    models = np.vstack([levels + np.zeros(12), levels + np.random.default_rng(4).normal(0, 2, (3, 12))])
+    data, jacobian = coil_responses(transform, np.zeros(6), models, thickness)
+    without_a_tail = transform._replace(longest=np.inf)
+    exact, exact_jacobian = coil_responses(without_a_tail, np.zeros(6), models, thickness)
+    sizes = np.tile(np.hypot(*np.split(exact, 2, axis=1)), 2)
+    assert 0 < np.abs((data - exact) / sizes).max() < 1e-6
+    assert np.abs((jacobian - exact_jacobian) / sizes[:, :, None]).max() < 1e-5

@@ -21,7 +21,7 @@ These Hankel transforms are done by a digital filter, with abscissae b_i and wei
     int f(k) J(k s) dk = sum_i w_i f(b_i / s) / s
 
 That asks for R at 401 wavenumbers for each coil, and R is the costly part. But k^2 R is smooth in ln k and simple
-at both ends, so all the coils share some fifty samples of it, which are interpolated to each filter's points.
+at both ends, so all the coils share some seventy samples of it, which are interpolated to each filter's points.
 The filter and the interpolation are both linear, so they are folded into one weight for each sample and coil.
 
 Where each station has its own height, the weights are those of the lowest station. The others are higher by a

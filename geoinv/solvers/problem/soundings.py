@@ -87,7 +87,9 @@ class SoundingProblem(RegularizedProblem):
 
     def totals(self, values: Floats | Integers) -> Floats:
         """Each sounding's value; or, if the soundings are pooled, their total in the place of each."""
-        return np.full(values.size, values.sum(), dtype=float) if self.pooled and values.size > 1 else values.astype(float)
+        return (
+            np.full(values.size, values.sum(), dtype=float) if self.pooled and values.size > 1 else values.astype(float)
+        )
 
     def of(self, which: Integers) -> Self:
         """The problem of some of the soundings, which must have no lateral constraints."""

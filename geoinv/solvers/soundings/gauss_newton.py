@@ -1,6 +1,7 @@
 """Damped Gauss-Newton steps for many soundings at once, each with its own model.
 
-One batch serves all the soundings that are still moving, which is where the speed of the default method comes from.
+Each call of the forward model serves a batch of the soundings that are still moving, and `kernels.descent` takes their
+steps. That is where the speed of the default method comes from.
 """
 
 import copy
@@ -47,7 +48,7 @@ class Fit:
         self.model = _plain(np.clip(problem.reference if start is None else start, *problem.bounds))
         self.refresh()
         count(forward_runs=n_soundings, jacobians=n_soundings)
-        self.robust_weights = np.ones(problem.data.shape)
+        self.robust_weights: Floats = np.ones(problem.data.shape)
         self.effective_dof = np.zeros(n_soundings)
         self.settled: Mask = np.ones(n_soundings, dtype=bool)
         self.evaluations = np.ones(n_soundings, dtype=int)
@@ -210,6 +211,9 @@ class Fit:
                 moving, trials = moving[:n_moving], trials[:n_moving]
                 predicted, jacobian = map(_plain, evaluate(trials, moving))
 
+        if which.size == 1:
+            follow_batch(slice(None))
+            return
         most = min(_BATCH_VALUES // self.jacobian[0].size, -(-which.size // thread_count()))
         in_threads(follow_batch, slices(which.size, most))
 

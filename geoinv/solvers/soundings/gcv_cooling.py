@@ -266,7 +266,7 @@ def _search_gcv(fit: Fit, progress: Progress) -> tuple[_Search, dict[str, Floats
         model_norm = totals(fit.model_norm(fit.model[which], which))
         score = guarded_gcv(misfit, effective_dof, n_data[which])
         best.adopt(fit, schedule.record(score, effective_dof, misfit, model_norm))
-        # The first stage has weighed all data alike. Against its uniform start, real structure would look like outliers.
+        # The first stage weighed all data alike: against its uniform start, real structure would look like outliers.
         fit.robust_weights[which] = robust.weights(residual, noise)
         if checkpoint.is_kept:
             checkpoint.offer(**schedule.state(), **fit.state("fit_"), **best.state("best_fit_"))
