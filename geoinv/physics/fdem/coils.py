@@ -21,7 +21,7 @@ These Hankel transforms are done by a digital filter, with abscissae b_i and wei
     int f(k) J(k s) dk = sum_i w_i f(b_i / s) / s
 
 That asks for R at 401 wavenumbers for each coil, and R is the costly part. But k^2 R is smooth in ln k and simple
-at both ends, so all the coils share some fifty samples of it, which are interpolated to each filter's points.
+at both ends, so all the coils share some seventy samples of it, which are interpolated to each filter's points.
 The filter and the interpolation are both linear, so they are folded into one weight for each sample and coil.
 
 Where each station has its own height, the weights are those of the lowest station. The others are higher by a
@@ -39,7 +39,8 @@ import numpy as np
 from geoinv.arrays import Floats, Integers
 from geoinv.data.coils import reading_per_field
 from geoinv.data.survey import Survey
-from geoinv.kernels.layered import MU0, coil_responses, coil_responses_of_free_layers
+from geoinv.kernels.layered import MU0, Transform, coil_responses, coil_responses_of_free_layers
+from geoinv.solvers.robust import median
 
 _CALIBRATION_GROUND = 0.05  # S/m: GF Instruments scale their meters to read true over this half-space
 
@@ -78,18 +79,18 @@ class Coils:
     """
 
     def __init__(self, survey: Survey) -> None:
-        self.orientation = survey["orientation"].values
-        self.spacing = survey["spacing"].values
-        self.frequency = survey["frequency"].values
-        station_height = survey["station_height"].values if "station_height" in survey else np.zeros(1)
-        self.height = survey["height"].values + np.median(station_height)
-        self._lowest_height = survey["height"].values + station_height.min()
+        self.orientation = survey.values_of("orientation")
+        self.spacing = survey.values_of("spacing")
+        self.frequency = survey.values_of("frequency")
+        station_height = survey.values_of("station_height") if "station_height" in survey else np.zeros(1)
+        self.height = survey.values_of("height") + median(station_height)
+        self._lowest_height = survey.values_of("height") + station_height.min()
         self._lift = station_height - station_height.min() if np.ptp(station_height) > 0 else None
         """How far each station is above the lowest, in m; or None if all are at one height."""
         self.per_field = reading_per_field(self.frequency, self.spacing)
         """The reading, in S/m, for a secondary field as large as the primary."""
         if "calibration_height" in survey:
-            self._gain = self._calibration_gain(survey["calibration_height"].values)
+            self._gain = self._calibration_gain(survey.values_of("calibration_height"))
         else:
             self._gain = np.ones(self.spacing.size)
         self.per_field = self.per_field * self._gain
@@ -122,15 +123,13 @@ class Coils:
     def full_of_free_layers(self) -> Response:
         """As `full`, for layers whose thicknesses are part of the model. The top one may be as thin as it likes."""
         transform = self._hankel_transform(self._lowest_height, self._lift, thickness=np.empty(0))
-        return partial(_full_response_of_free_layers, *transform, self._lift)
+        return partial(_full_response_of_free_layers, transform, self._lift)
 
     def _full(self, height: Floats, lift: Floats | None, thickness: Floats) -> Response:
         """Return the exact response at each coil's `height` plus each station's `lift`."""
-        return partial(_full_response, *self._hankel_transform(height, lift, thickness), lift, thickness)
+        return partial(_full_response, self._hankel_transform(height, lift, thickness), lift, thickness)
 
-    def _hankel_transform(
-        self, height: Floats, lift: Floats | None, thickness: Floats
-    ) -> tuple[Floats, Floats, Floats]:
+    def _hankel_transform(self, height: Floats, lift: Floats | None, thickness: Floats) -> Transform:
         """Return the wavenumbers and the frequencies at which R is sampled, and the weights that sum it to readings."""
         log_wavenumber = self._log_wavenumbers(height, lift, thickness)
         wavenumber = np.exp(log_wavenumber)
@@ -140,14 +139,17 @@ class Coils:
         # With k = b / s, each transform is -sum_i tap_i (k s)^2 R(k). That of vcp has one power of k s less.
         abscissae, j0, j1 = _filter()
         bessel_weights = {"hcp": j0, "vcp": j1 / abscissae, "prp": j1, "vca": (j0 - j1 / abscissae) / 2}
-        for coil, (orientation, spacing) in enumerate(zip(self.orientation, self.spacing, strict=True)):
-            decay_in_air = np.exp(-2 * height[coil] * abscissae / spacing)
+        for spacing in set(self.spacing.tolist()):  # coils of one spacing share the interpolation
+            coils = np.flatnonzero(self.spacing == spacing)
+            points = abscissae / spacing
+            decay_in_air = np.exp(-2 * height[coils, None] * points)
             # Below the first sample R is level, at -1, and so k^2 R falls as k^2.
-            fall = np.minimum(abscissae / (spacing * wavenumber[0]), 1) ** 2
-            taps = bessel_weights[orientation] * decay_in_air * fall
-            on_samples = _interpolation_sums(log_wavenumber, np.log(abscissae / spacing), taps)
-            weights[frequency_index[coil], :, coil] = -self.per_field[coil] * (spacing * wavenumber) ** 2 * on_samples
-        return wavenumber, frequencies, weights
+            fall = np.minimum(points / wavenumber[0], 1) ** 2
+            taps = np.array([bessel_weights[each] for each in self.orientation[coils]]) * decay_in_air * fall
+            on_samples = _interpolation_sums(log_wavenumber, np.log(points), taps) * (spacing * wavenumber) ** 2
+            weights[frequency_index[coils], :, coils] = -self.per_field[coils, None] * on_samples
+        longest = max(self.spacing.max(), height.max() + (0 if lift is None else lift.max()))
+        return Transform(wavenumber, frequencies, weights, float(longest))
 
     def _log_wavenumbers(self, height: Floats, lift: Floats | None, thickness: Floats) -> Floats:
         """Return the evenly spaced ln k, with k in 1/m, at which R is sampled. Above them k^2 R is held level."""
@@ -227,34 +229,29 @@ class Coils:
     def _by_orientation(self, hcp: Floats, vcp: Floats, prp: Floats) -> Floats:
         """Take each coil's row from the array for its orientation. That of vca follows from two of the others."""
         orientation = self.orientation[:, None]
-        return np.select(
-            [orientation == "hcp", orientation == "vcp", orientation == "prp"], [hcp, vcp, prp], (hcp - vcp) / 2
-        )
+        coplanar = np.where(orientation == "hcp", hcp, vcp)
+        return np.where(orientation == "prp", prp, np.where(orientation == "vca", (hcp - vcp) / 2, coplanar))
 
 
 def _full_response(
-    wavenumber: Floats,
-    frequency: Floats,
-    weights: Floats,
+    transform: Transform,
     lift: Floats | None,
     thickness: Floats,
     models: Floats,
     which: Integers | None = None,
 ) -> tuple[Floats, Floats]:
     """Call the kernel. A worker finds this function by its name; a kernel would be sent whole, and compiled again."""
-    return coil_responses(wavenumber, frequency, weights, _lift_of_rows(lift, len(models), which), models, thickness)
+    return coil_responses(transform, _lift_of_rows(lift, len(models), which), models, thickness)
 
 
 def _full_response_of_free_layers(
-    wavenumber: Floats,
-    frequency: Floats,
-    weights: Floats,
+    transform: Transform,
     lift: Floats | None,
     models: Floats,
     which: Integers | None = None,
 ) -> tuple[Floats, Floats]:
     lift_of_rows = _lift_of_rows(lift, len(models), which)
-    return coil_responses_of_free_layers(wavenumber, frequency, weights, lift_of_rows, models)
+    return coil_responses_of_free_layers(transform, lift_of_rows, models)
 
 
 def _linear_response(shares: Floats, models: Floats, which: Integers | None = None) -> tuple[Floats, Floats]:
@@ -287,10 +284,11 @@ def _interpolation_sums(nodes: Floats, points: Floats, taps: Floats) -> Floats:
     """Return weights w on the evenly spaced `nodes` for which sum(w f(nodes)) is nearly sum(taps f(points)).
 
     The function f is interpolated by Lagrange's polynomials in barycentric form, and is held level beyond the nodes.
+    There is a row of weights for each row of `taps`.
     """
-    position = np.clip((points - nodes[0]) / (nodes[1] - nodes[0]), 0, nodes.size - 1)
-    first_node = np.clip(position.astype(int) - _STENCIL // 2 + 1, 0, nodes.size - _STENCIL)
-    stencil = first_node[:, None] + np.arange(_STENCIL)
-    shares = _BARYCENTRIC / (position[:, None] - stencil + _NUDGE)
-    shares *= (taps / shares.sum(axis=1))[:, None]
-    return np.bincount(stencil.ravel(), shares.ravel(), nodes.size).astype(float)
+    position = ((points - nodes[0]) / (nodes[1] - nodes[0])).clip(0, nodes.size - 1)
+    first_node = (position.astype(int) - _STENCIL // 2 + 1).clip(0, nodes.size - _STENCIL)
+    stencil = first_node + np.arange(_STENCIL)[:, None]
+    shares = _BARYCENTRIC[:, None] / (position - stencil + _NUDGE)
+    shares /= shares.sum(axis=0)
+    return np.array([np.bincount(stencil.ravel(), (shares * row).ravel(), nodes.size) for row in taps], dtype=float)

@@ -1,10 +1,11 @@
 """The one impedance that a layered earth can explain, taken from the tensor."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from geoinv.arrays import Complexes, Floats, Mask
+from geoinv.arrays import Complexes, Floats, Integers, Mask
 from geoinv.data import impedance
 from geoinv.data.impedance import XX, XY, YX, YY
 from geoinv.data.survey import Survey
@@ -23,8 +24,8 @@ class Sounding(NamedTuple):
 def select(survey: Survey, mode: str, azimuth: float | None) -> Sounding:
     """The impedance of a mode, after turning the axes to `azimuth`. What is missing is NaN."""
     z = impedance.impedance(survey)
-    std = survey["std"].values if "std" in survey else np.full(z.shape, np.nan)
-    across = np.radians(survey["phase_std"].values) * np.abs(z) if "phase_std" in survey else std
+    std = survey.values_of("std") if "std" in survey else np.full(z.shape, np.nan)
+    across = np.radians(survey.values_of("phase_std")) * np.abs(z) if "phase_std" in survey else std
     std, across = np.where(np.isnan(std), across, std), np.where(np.isnan(across), std, across)
     if mode in ("xy", "yx"):  # the others do not change with rotation
         z, std, across = _turned(survey, azimuth, z, std, across)
@@ -54,7 +55,7 @@ def select(survey: Survey, mode: str, azimuth: float | None) -> Sounding:
 def _turned(
     survey: Survey, azimuth: float | None, z: Complexes, std: Floats, across: Floats
 ) -> tuple[Complexes, Floats, Floats]:
-    stored = np.nan_to_num(survey["rotation"].values) if "rotation" in survey else np.zeros(z.shape[:2])
+    stored = np.nan_to_num(survey.values_of("rotation")) if "rotation" in survey else np.zeros(z.shape[:2])
     measured = np.isfinite(z[..., XY]) | np.isfinite(z[..., YX])
     if azimuth is None:
         if np.ptp(stored[measured]) > 1:
@@ -69,8 +70,16 @@ def _turned(
 
 def running_median(values: Floats) -> Floats:
     """The median of each five rows in turn, which single wild values do not move."""
-    rows = np.clip(np.arange(len(values)), 2, max(len(values) - 3, 2))[:, None] + np.arange(-2, 3)
-    return np.sort(values[rows % len(values)], axis=1)[:, 2]
+    windows = values[_windows_of_five(len(values))]
+    windows.sort(axis=1)
+    return windows[:, 2]
+
+
+@lru_cache(maxsize=128)
+def _windows_of_five(length: int) -> Integers:
+    """The rows around each of so many. At the ends the window stays whole, and stops moving."""
+    rows = np.clip(np.arange(length), 2, max(length - 3, 2))[:, None] + np.arange(-2, 3)
+    return rows % length
 
 
 def log_impedance(z: Complexes) -> Complexes:
