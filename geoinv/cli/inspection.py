@@ -73,12 +73,19 @@ def report(result: Path, output: Path | None) -> None:
     Example:
       geoinv report survey.result.nc
     """
+    from geoinv.views.drawing_process import DrawingProcess
+
+    drawing = click.get_current_context().with_resource(DrawingProcess())
+    drawing.start()  # first of all, so that it loads its libraries on the second core while this process does
+
+    from geoinv.views.report import write
+
     stored = geoinv.load(result)
     if not isinstance(stored, geoinv.Result):
         raise InputError(f'{result}: a survey has no report. Invert it first: geoinv invert "{result}"')
     output = check_output(output or result.with_suffix(".html"), [result])
     with progress_bar() as progress:
-        geoinv.report(stored, output, progress=progress)
+        write(stored, output, drawing, progress, shares_figures=True)
     print_lines([("Wrote", str(output))])
 
 

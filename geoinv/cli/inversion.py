@@ -10,10 +10,11 @@ from geoinv.cli.parameters import FILE, json_flag
 from geoinv.cli.settings import CommandWithSettings, files_among, inversion_settings
 from geoinv.cli.terminal import print_json, print_lines, progress_bar
 from geoinv.files import check_input, check_output
-from geoinv.messages import InputError, Progress, warn
+from geoinv.messages import InputError, warn
 
 if TYPE_CHECKING:
     from geoinv.data.result import Result
+    from geoinv.views.drawing_process import DrawingProcess
 
 NOT_CONVERGED = 3
 
@@ -47,9 +48,12 @@ def invert(
       geoinv invert survey.nc --mesh mesh.msh --regional plane -o plane.nc
       geoinv invert line.nc --lateral --periods 0.01 100
     """
-    from geoinv.api.inversion import describe
+    from geoinv.views.drawing_process import DrawingProcess
 
     check_input(survey)
+    drawing = click.get_current_context().with_resource(DrawingProcess(settings["threads"]))
+    if not (dry_run or no_report) and settings["threads"] != 1 and settings["max_memory"] is None:
+        drawing.start()  # first of all, so that it loads its libraries on the second core while this process does
     inputs = [survey, config, *files_among(settings)]
     try:
         result_file, page, checkpoint = _checked_outputs(output or survey.with_suffix(".result.nc"), inputs, no_report)
@@ -58,6 +62,8 @@ def invert(
             raise
         warn(f"The run itself will need -o. {error}")  # a plan may be wanted for a survey in a read-only folder
     if dry_run:
+        from geoinv.api.inversion import describe
+
         _show_plan(describe(survey, **settings), as_json)
         return
 
@@ -77,16 +83,16 @@ def invert(
             if checkpoint.exists():
                 warn("The same command with --resume goes on from here.")
             raise
-        written = [result.save(result_file)]
+        saved = result.save(result_file)
         checkpoint.unlink(missing_ok=True)
-        if page and _try_report(result, result_file, page, progress):
-            written.append(page)
-    if as_json:
-        print_json(result.info())
-    else:
-        from geoinv.views.summary import summary
-
-        print_lines([*summary(result), *(("Wrote", str(path)) for path in written)])
+    try:
+        _show_result(result, saved, as_json)
+    except BrokenPipeError:  # a reader that has seen enough, as `head` does, must not cost the report
+        if page:
+            _try_report(result, saved, page, drawing)
+        raise
+    if page and _try_report(result, saved, page, drawing) and not as_json:
+        print_lines([("Wrote", str(page))])
     if not result.converged:
         click.get_current_context().exit(NOT_CONVERGED)
 
@@ -102,10 +108,22 @@ def _checked_outputs(output: Path, inputs: list[Path | None], no_report: bool) -
     return output, page, check_output(output.with_suffix(".checkpoint.npz"), inputs)
 
 
-def _try_report(result: "Result", saved: Path, page: Path, progress: Progress) -> bool:
+def _show_result(result: "Result", saved: Path, as_json: bool) -> None:
+    if as_json:
+        print_json(result.info())
+        return
+    from geoinv.views.summary import summary
+
+    print_lines([*summary(result), ("Wrote", str(saved))])
+
+
+def _try_report(result: "Result", saved: Path, page: Path, drawing: "DrawingProcess") -> bool:
     try:
-        geoinv.report(result, page, progress=progress)
-    except Exception as error:  # the result is already safe, and the user must still get its summary
+        from geoinv.views import report
+
+        with progress_bar() as progress:
+            report.write(result, page, drawing, progress, shares_figures=True)
+    except Exception as error:  # the result is already safe, and the exit status must still speak of it
         warn(f"The report could not be drawn ({type(error).__name__}: {error}). The result is whole, in {saved}.")
         return False
     return True

@@ -11,12 +11,13 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from geoinv import kinds
-from geoinv.data.stored import Stored
 from geoinv.messages import InputError
 
 if TYPE_CHECKING:
     import pyvista
     from matplotlib.figure import Figure
+
+    from geoinv.data.stored import Stored
 
 
 def of(kind: str) -> ModuleType:
@@ -24,7 +25,7 @@ def of(kind: str) -> ModuleType:
     return import_module(kinds.of(kind).views)
 
 
-def plot(stored: Stored, picture: str | None = None) -> "Figure":
+def plot(stored: "Stored", picture: str | None = None) -> "Figure":
     """Draw the main picture of a survey or a result, or one of its kind's `NAMED_PICTURES`, in a new pyplot figure."""
     from matplotlib import pyplot
 
@@ -36,7 +37,7 @@ def plot(stored: Stored, picture: str | None = None) -> "Figure":
     return figure
 
 
-def _named_picture(stored: Stored, name: str) -> Callable[["Figure", Any], None]:
+def _named_picture(stored: "Stored", name: str) -> Callable[["Figure", Any], None]:
     named = getattr(of(stored.kind), "NAMED_PICTURES", {})
     suited = {key: picture for key, picture in named.items() if picture.applies(stored)}
     if name not in suited:
@@ -45,7 +46,7 @@ def _named_picture(stored: Stored, name: str) -> Callable[["Figure", Any], None]
     return suited[name].draw
 
 
-def view(stored: Sequence[Stored], show: bool, **settings: Any) -> "pyvista.Plotter":
+def view(stored: Sequence["Stored"], show: bool, **settings: Any) -> "pyvista.Plotter":
     """The 3-D scene, opened in a window if that is wanted and possible."""
     from geoinv.views.scene import rendering
 

@@ -7,10 +7,12 @@ import numpy as np
 from geoinv.data.layers import is_layered
 from geoinv.data.result import Result
 from geoinv.views.conventions import conventions_of
-from geoinv.views.style import Picture, plain_log_ticks
+from geoinv.views.style import Picture, plain_log_ticks, power_of_ten_ticks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PEN_UP = (np.nan, np.nan)  # parts the curves of many soundings, which are drawn as one line
 
 
 def draw_curves(figure: "Figure", result: Result) -> None:
@@ -26,6 +28,7 @@ def draw_curves(figure: "Figure", result: Result) -> None:
         counts = list(np.isfinite(result.residual.values[solved]).sum(axis=(1, 2)))
     look: dict[str, Any] = {"color": "C0", "linewidth": 1.5 if len(searches) == 1 else 0.7}
 
+    gcv_curves, l_curves, gcv_marks, l_marks = [], [], [], []
     for (beta, gcv, misfit, norm), chosen, count in zip(searches, weights, counts, strict=True):
         score, residual, size = np.sqrt(gcv), np.sqrt(misfit / count), np.sqrt(norm)
         tried = np.isfinite(beta)
@@ -37,10 +40,13 @@ def draw_curves(figure: "Figure", result: Result) -> None:
             np.interp(np.log(chosen), np.log(beta[tried][::-1]), values[tried][::-1])
             for values in (score, residual, size)
         )
-        left.loglog(beta[shown], score[shown], **look)
-        right.loglog(residual[near], size[near], **look)
-        left.plot(chosen, at_score, "o", color="C3", markersize=5)
-        right.plot(at_residual, at_size, "o", color="C3", markersize=5)
+        gcv_curves += [*zip(beta[shown], score[shown], strict=True), _PEN_UP]
+        l_curves += [*zip(residual[near], size[near], strict=True), _PEN_UP]
+        gcv_marks.append((chosen, at_score))
+        l_marks.append((at_residual, at_size))
+    for axes, points, marks in ((left, gcv_curves, gcv_marks), (right, l_curves, l_marks)):
+        axes.loglog(*np.transpose(points), **look)
+        axes.plot(*np.transpose(marks), "o", color="C3", markersize=5)
     unit = conventions_of(result.kind).noise_unit or result.noise_unit
     score_name, residual_name = "Root of GCV score", "RMS residual"
     if is_layered(result.model):  # whose data have weights even if the survey states no errors
@@ -49,6 +55,7 @@ def draw_curves(figure: "Figure", result: Result) -> None:
     right.set(xlabel=f"{residual_name} ({unit})", ylabel="Model norm", title="L-curve")
     for axes in (left, right):
         axes.grid(alpha=0.3)
+    power_of_ten_ticks(left.xaxis)
     for axis in (left.yaxis, right.xaxis, right.yaxis):
         plain_log_ticks(axis)
 

@@ -46,10 +46,8 @@ def panels(figure: "Figure", count: int, aspect: float, is_shared: bool = True) 
 
 def _edges(plane: xr.DataArray) -> tuple[Floats, Floats]:
     """Across, and up."""
-    across, up = (
-        np.append(plane[axis] - plane[f"d{axis}"] / 2, plane[axis][-1] + plane[f"d{axis}"][-1] / 2)
-        for axis in plane.dims[::-1]
-    )
+    cells = ((plane[axis].values, plane[f"d{axis}"].values) for axis in plane.dims[::-1])
+    across, up = (np.append(centres - widths / 2, centres[-1] + widths[-1] / 2) for centres, widths in cells)
     return across, up
 
 

@@ -21,6 +21,7 @@ SIGNED_COLOURS = "RdBu_r"
 RISING_COLOURS = "viridis"
 AIR_COLOUR = "0.85"
 VEIL = "0.93"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _APPRAISED = ("posterior_std", "resolution", "constraint", "coverage")
 
 
@@ -222,6 +223,18 @@ def plain_log_ticks(axis: "Axis") -> None:
     steps = (1.0, 2.0, 5.0) if high < 100 * low else (1.0,)
     axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else ticker.MaxNLocator(4))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: rounded(value, 4)))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def power_of_ten_ticks(axis: "Axis") -> None:
+    """Label a logarithmic axis of many decades 10⁻³, 10⁰, 10³, in plain text: Matplotlib's mathematics is slow."""
+    from matplotlib import ticker
+
+    low, high = sorted(axis.get_view_interval())
+    if high < 100 * low:  # it might hold only one power
+        plain_log_ticks(axis)
+        return
+    axis.set_major_formatter(lambda value, _: "10" + str(round(np.log10(value))).translate(_SUPERSCRIPTS))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

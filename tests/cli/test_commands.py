@@ -63,7 +63,7 @@ def test_flags_override_the_config_and_a_dry_run_writes_nothing(run, survey, wri
 
 def test_a_failed_report_does_not_cost_the_result(run, survey, monkeypatch):
     monkeypatch.setattr("geoinv.views.report.summary", lambda result: 1 / 0)
-    monkeypatch.setattr("geoinv.views.report._scene_section", lambda result: ("", "", b""))
+    monkeypatch.setattr("geoinv.views.report._scene_section", lambda result, scene: ("", "", b""))
     assert "result is whole" in run("invert", survey, "--cell-size", 250).stderr
     assert geoinv.load("survey.result.nc").converged and not Path("survey.result.html").exists()
 

@@ -30,8 +30,8 @@ def one_station(result, station=0):
 
 
 def bars(axes, label):
-    container = next(each for each in axes.containers if each.get_label() == label)
-    return np.array(container[2][0].get_segments())[:, :, 1]
+    (line,) = (each for each in axes.lines if each.get_gid() == label)
+    return line.get_ydata().reshape(-1, 3)[:, :2]
 
 
 def test_the_bars_are_the_stated_errors():
@@ -77,11 +77,12 @@ def test_flagged_stations_are_among_the_few_that_are_drawn():
     assert (layout.stations_to_show(with_variables(result, status=status), np.arange(100), 16) >= 90).sum() == 4
 
 
-def cells(axes):
-    """The distance, the period and the value of each cell of a pseudosection."""
-    drawn = axes.collections[0]
-    corners = np.array([path.vertices[:4] for path in drawn.get_paths()])
-    return corners[..., 0].mean(axis=1), np.exp(np.log(corners[..., 1]).mean(axis=1)), drawn.get_array()
+def cells(axes, layer=0):
+    """The distance, the period and the value of each cell of a pseudosection that is not blank, by station."""
+    corners, values = axes.collections[layer].get_coordinates(), axes.collections[layer].get_array()
+    column, row = np.nonzero(~np.ma.getmaskarray(values).T)
+    first, opposite = corners[row, column], corners[row + 1, column + 1]
+    return (first[:, 0] + opposite[:, 0]) / 2, np.sqrt(first[:, 1] * opposite[:, 1]), values[row, column]
 
 
 def test_a_surveys_pseudosection_has_both_modes_in_the_order_of_the_line():
@@ -104,8 +105,16 @@ def test_a_results_pseudosection_has_the_fit_and_its_plain_residual():
     np.testing.assert_allclose(difference, observed_phase - predicted_phase, atol=1e-9)
     assert np.std(ratio) > 0.02 and "unweighted" in panels[4].get_title("left")
     np.testing.assert_allclose(curve(panels[4], "not fitted"), [[4, 1000]])
-    (grey,) = panels[0].collections[1].get_paths()
-    assert grey.contains_point((6, 1000))
+    np.testing.assert_allclose(cells(panels[0], layer=1)[:2], [[6], [1000]])
+    assert "masked" in words(panels[0].figure)
+
+
+def test_stations_with_other_periods_each_have_their_own_cells():
+    z = np.array([np.column_stack([0 * FREQUENCY, uniform(rho), -uniform(rho), 0 * FREQUENCY]) for rho in (10, 30)])
+    z[0, np.argmax(FREQUENCY)] = np.nan
+    axes = views.plot(survey_of_tensors(z, easting=[0, 100], northing=0), "pseudosection").axes[0]
+    expected = [[0, 0, 100, 100, 100], [1, 100, 0.01, 1, 100], [10, 10, 30, 30, 30]]
+    np.testing.assert_allclose(cells(axes), expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("rotation", [0, 20, -75])

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoinv.arrays import Floats
 from geoinv.data.grids import surface_points
@@ -73,6 +72,8 @@ def draw(figure: "Figure", result: Result) -> None:
         lower.set(xlabel=f"Distance along the profile ({unit.name})", ylabel="Elevation (m)")
         lower.legend()
         return
+    from scipy.spatial import KDTree
+
     (axes,) = style.map_panels(figure, result.survey.positions(), 1)
     stations = result.survey.positions()[:, :2]
     tree = KDTree(stations)

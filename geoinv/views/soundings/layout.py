@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.data.ground import plan_positions
@@ -141,11 +142,10 @@ def _numbered(stations: Integers, title: str = "") -> Line:
 
 def _gaps(steps: Floats, narrowest: float = _NARROWEST_GAP) -> Mask:
     """Tell which steps are far longer than is usual, both on the whole line and nearby."""
-    from scipy.ndimage import median_filter
-
     usual = np.full(steps.size, paths.usual_step(steps))
     if steps.size >= _NEARBY_STEPS:
-        usual = np.maximum(usual, median_filter(steps, _NEARBY_STEPS, mode="mirror"))
+        nearby = sliding_window_view(np.pad(steps, _NEARBY_STEPS // 2, mode="reflect"), _NEARBY_STEPS)
+        usual = np.maximum(usual, np.median(nearby, axis=1))
     return (steps > _GAP * usual) & (steps > narrowest * steps.sum())
 
 

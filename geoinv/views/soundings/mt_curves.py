@@ -21,6 +21,7 @@ _MOST_STATIONS = 16
 _FAINT = 0.3  # the opacity of xy and yx behind the mode that was inverted
 _LEAST_RANGE = 3  # of the resistivity axis, as a factor, so that a flat curve looks flat
 _MARGIN = 1.3  # the factor by which that axis passes the data
+_ABOVE_THE_BARS = 2.1  # Matplotlib draws lines at a height of 2
 _LARGEST_ERROR = 5.0  # in ln|Z|; such a bar already spans any axis, and a far larger one would overflow
 
 
@@ -80,6 +81,7 @@ def draw_soundings(figure: "Figure", stored: Survey | Result) -> None:
         for axes in (upper, lower):
             axes.minorticks_off()
         style.plain_log_ticks(upper.yaxis)
+        style.power_of_ten_ticks(lower.xaxis)
     labels.legend_below(figure, figure.axes, columns=5 if columns > 3 else 4)
     if shown.size < order.size:
         figure.suptitle(f"{shown.size} of the {order.size:,} stations are shown.", fontsize="medium")
@@ -148,11 +150,12 @@ class _StationPanels:
         resistivity_bars = phase_bars = None
         if np.isfinite(size_error[drawn]).any():
             factor = np.exp(2 * np.minimum(size_error[drawn], _LARGEST_ERROR))  # resistivity goes as the square of |Z|
-            resistivity_bars = resistivity * np.array([1 - 1 / factor, factor - 1])
+            resistivity_bars = (resistivity / factor, resistivity * factor)
         if np.isfinite(phase_error[drawn]).any():
-            phase_bars = np.degrees(phase_error[drawn])
-        self.upper.errorbar(period, resistivity, resistivity_bars, elinewidth=0.7, **look)
-        self.lower.errorbar(period, phase, phase_bars, elinewidth=0.7, **look)
+            error = np.degrees(phase_error[drawn])
+            phase_bars = (phase - error, phase + error)
+        _plot_with_bars(self.upper, period, resistivity, resistivity_bars, **look)
+        _plot_with_bars(self.lower, period, phase, phase_bars, **look)
         self.resistivities.extend(resistivity)
         self.phases.extend(phase)
 
@@ -178,6 +181,17 @@ class _StationPanels:
         self.upper.set_ylim(low / widen, high * widen)
         # The first quadrant is always shown, and up to half a quadrant to either side of it.
         self.lower.set_ylim(np.clip(min(self.phases) - 5, -45, 0), np.clip(max(self.phases) + 5, 90, 135))
+
+
+def _plot_with_bars(
+    axes: "Axes", period: Floats, values: Floats, bars: tuple[Floats, Floats] | None, fmt: str, **look: Any
+) -> None:
+    """Draw a curve, and bars between these ends. They are one broken line, since `errorbar` is slow on a log axis."""
+    if bars is not None:
+        ends = np.column_stack([*bars, np.full(period.size, np.nan)]).ravel()
+        shade = {"color": look["color"], "alpha": look.get("alpha")}
+        axes.plot(np.repeat(period, 3), ends, linewidth=0.7, solid_capstyle="butt", gid=look["label"], **shade)
+    axes.plot(period, values, fmt, **{"zorder": _ABOVE_THE_BARS} | look)
 
 
 SOUNDING_CURVES = style.Picture(

@@ -67,12 +67,17 @@ def draw_pseudosection(figure: "Figure", stored: Survey | Result) -> None:
 
 
 class _Cells:
-    """A rectangle for each datum. Stations need not share their periods, so each has its own column of them."""
+    """A rectangle for each datum. Stations need not share their periods, so each has its own column of them.
+
+    They are drawn as one mesh, which is far faster than as polygons. So that each can have its own sides and ends,
+    they are every second quadrilateral of every second row, and the others are blank.
+    """
 
     def __init__(self, line: Line, frequency: Floats, is_measured: Mask) -> None:
         self.line = line
         by_period = np.argsort(-frequency)
-        position, column = np.nonzero(is_measured[line.stations][:, by_period])
+        is_cell = is_measured[line.stations][:, by_period]
+        position, column = np.nonzero(is_cell)
         self.index = (line.stations[position], by_period[column])
         """The station and the frequency of each cell."""
         self.along = line.along[position]
@@ -80,24 +85,35 @@ class _Cells:
 
         columns = np.split(self.period, np.flatnonzero(np.diff(position)) + 1)
         shortest, longest = np.concatenate([_period_edges(periods) for periods in columns], axis=1)
-        left, right = line.sides[position].T
-        self.corners = np.array([[left, shortest], [right, shortest], [right, longest], [left, longest]])
-        self.corners = self.corners.transpose(2, 0, 1)
         self.period_limits = (longest.max(), shortest.min())
+
+        rank = np.cumsum(is_cell, axis=1)[position, column] - 1  # of each cell among those of its station
+        self._in_mesh = (2 * rank, 2 * position)
+        ends = np.full((2 * rank.max() + 2, line.stations.size), shortest.min())
+        ends[2 * rank, position] = shortest
+        ends[2 * rank + 1, position] = longest
+        ends = np.maximum.accumulate(ends, axis=0)  # the rows that a station does not need have no height
+        self._corners = np.broadcast_arrays(line.sides.ravel(), np.repeat(ends, 2, axis=1))
 
     def draw(self, axes: "Axes", values: Floats, colours: style.Colours, title: str) -> Any:
         """Colour the cells by values that are (station, frequency), and return the image."""
-        image = self.fill(axes, np.ones(values.shape, dtype=bool), array=values[self.index], **colours.keywords())
+        image = self._mesh(axes, values, **colours.keywords())
         axes.set_title(title, loc="left", fontsize="medium")
         axes.set_facecolor(style.AIR_COLOUR)
         return image
 
-    def fill(self, axes: "Axes", chosen: Mask, **look: Any) -> Any:
-        """Fill the cells that are chosen, by station and frequency."""
-        from matplotlib.collections import PolyCollection
+    def cover(self, axes: "Axes", chosen: Mask, colour: str, label: str) -> None:
+        """Give one colour to the cells that are chosen, by station and frequency."""
+        from matplotlib.colors import ListedColormap
 
-        cells = PolyCollection(list(self.corners[chosen[self.index]]), linewidths=0, antialiaseds=False, **look)
-        return axes.add_collection(cells)
+        self._mesh(axes, np.where(chosen, 1.0, np.nan), cmap=ListedColormap([colour]))
+        axes.fill([], [], facecolor=colour, label=label)  # a legend cannot show a mesh
+
+    def _mesh(self, axes: "Axes", values: Floats, **colours: Any) -> Any:
+        across, periods = self._corners
+        shown = np.full(np.subtract(periods.shape, 1), np.nan)
+        shown[self._in_mesh] = values[self.index]
+        return axes.pcolormesh(across, periods, shown, **colours)
 
 
 def _period_edges(periods: Floats) -> Floats:
@@ -138,7 +154,7 @@ def _mark_fit(panels: np.ndarray, result: Result, cells: _Cells) -> None:
     for observed, predicted, residual in panels.T:
         if is_masked[cells.index].any():
             for axes in (observed, predicted, residual):
-                cells.fill(axes, is_masked, facecolors=_MASKED_COLOUR, label="masked")
+                cells.cover(axes, is_masked, _MASKED_COLOUR, "masked")
         if is_missed.any():
             residual.plot(cells.along[is_missed], cells.period[is_missed], "k.", markersize=3, label="not fitted")
         if "period_1d" in result and result["period_1d"].notnull().any():

@@ -44,10 +44,12 @@ def core_model(stored: Survey | Result) -> xr.DataArray | None:
 
 def extremes(model: xr.DataArray) -> list[xr.DataArray]:
     """The cells with the least and the greatest value, the stronger first."""
-    from scipy.ndimage import gaussian_filter
+    ranked = model.values
+    if np.count_nonzero((ranked == np.nanmin(ranked)) | (ranked == np.nanmax(ranked))) > 2:
+        from scipy.ndimage import gaussian_filter
 
-    # Many cells may sit at a bound. Of those, the one deepest inside its body is taken.
-    ranked = model.values + 1e-9 * gaussian_filter(np.nan_to_num(model.values), 2)
+        # Many cells may sit at a bound. Of those, the one deepest inside its body is taken.
+        ranked = ranked + 1e-9 * gaussian_filter(np.nan_to_num(ranked), 2)
     flat = (np.nanargmin(ranked), np.nanargmax(ranked))
     cells = (model[np.unravel_index(index, model.shape)] for index in flat)
     return sorted(cells, key=lambda cell: -abs(float(cell)))

@@ -1,0 +1,95 @@
+"""Turning a figure into a PNG, with as little work for Matplotlib as gives the same picture.
+
+Most of the time of `savefig` goes to ticks. Each is an object with three lines and two texts, and all of an axis's are
+placed anew whenever the axis, one of its spines or a title is measured: some thirty times for each axes.
+"""
+
+import io
+import threading
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import Locator, NullFormatter, NullLocator
+
+from geoinv.data.result import Result
+from geoinv.views.style import Picture
+
+DPI = 110
+
+ONE_AT_A_TIME = threading.RLock()
+"""Held while drawing, since Matplotlib shares its caches and its parser of mathematics among threads."""
+
+
+def png_of(picture: Picture, result: Result) -> bytes:
+    """Draw one of the figures of a report."""
+    with ONE_AT_A_TIME:
+        figure = Figure(dpi=DPI, layout="constrained")
+        canvas = FigureCanvasAgg(figure)
+        picture.draw(figure, result)
+        _lay_out(figure)
+        canvas.print_png(png := io.BytesIO())  # `savefig` would first draw it all once more, to no file
+    return png.getvalue()
+
+
+def _lay_out(figure: Figure) -> None:
+    """Place the axes once and for all, measuring only what can take up room."""
+    panels = [axes for axes in figure.axes if axes.name == "rectilinear"]
+    # Shared axes share their locators, so all are noted before any is removed.
+    minor_ticks = {
+        axis: axis.get_minor_locator()
+        for axes in panels
+        for axis in (axes.xaxis, axes.yaxis)
+        if _has_bare_minor_ticks(axis)
+    }
+    for axis in minor_ticks:
+        axis.set_minor_locator(NullLocator())
+    for axes in panels:
+        for side in ("left", "right", "bottom", "top"):
+            axes.spines[side].set_in_layout(False)  # they lie on the edge of the axes, which is measured anyway
+        if _is_clear_above(axes):
+            axes.set_title("", loc="right", y=1)  # a given height spares all three titles the search for one
+
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine("none")
+    for axis, locator in minor_ticks.items():
+        _mark_minor_ticks(axis, locator)
+
+
+def _has_bare_minor_ticks(axis: Axis) -> bool:
+    """Tell whether an axis has minor ticks, with neither labels nor grid lines."""
+    if isinstance(axis.get_minor_locator(), NullLocator) or not isinstance(axis.get_minor_formatter(), NullFormatter):
+        return False
+    return axis.get_visible() and axis.axes.axison and not axis.get_minor_ticks(1)[0].gridline.get_visible()
+
+
+def _is_clear_above(axes: Axes) -> bool:
+    """Tell whether there is a title with nothing to make way for: no axis along the top, and no power of ten."""
+    if axes.get_title("right") or not (axes.get_title() or axes.get_title("left")):
+        return False
+    has_twin_on_top = any(other.xaxis.get_label_position() == "top" for other in axes.figure.axes)
+    if axes.child_axes or has_twin_on_top or axes.xaxis.get_major_ticks(1)[0].label2.get_visible():
+        return False
+    formatter = axes.yaxis.get_major_formatter()
+    formatter.set_locs(list(axes.yaxis.get_majorticklocs()))
+    return axes.title.get_position()[1] == 1 and not formatter.get_offset()
+
+
+def _mark_minor_ticks(axis: Axis, locator: Locator) -> None:
+    """Draw the minor ticks of an axis as the markers of one line."""
+    low, high = sorted(axis.get_view_interval())
+    places = np.asarray(locator())
+    is_major = np.isclose(places[:, None], axis.get_majorticklocs(), atol=0).any(axis=1)
+    places = places[(low <= places) & (places <= high) & ~is_major]
+    tick = axis.get_minor_ticks(1)[0]
+    for side, model in enumerate((tick.tick1line, tick.tick2line)):
+        if model.get_visible():
+            edge = np.full(places.size, side)
+            marks = Line2D(*((places, edge) if axis is axis.axes.xaxis else (edge, places)))
+            marks.update_from(model)
+            marks.set(clip_on=False, in_layout=False)
+            axis.axes.add_artist(marks)
