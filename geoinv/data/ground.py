@@ -20,14 +20,14 @@ def ground_elevation(stored: Stored) -> Floats | None:
     A station without one takes the mean of the two nearest that have, weighted by inverse distance. Between two
     stations of a line, that is linear interpolation. Without positions, nearness is in the order read.
     """
-    from scipy.spatial import KDTree
-
     if "upward" not in stored or not stored["upward"].count():
         return None
     elevation = stored["upward"].values.astype(float)
     is_missing = np.isnan(elevation)
     if not is_missing.any():
         return elevation
+    from scipy.spatial import KDTree
+
     places = plan_positions(stored)
     if places is None:
         places = np.arange(elevation.size, dtype=float)[:, None]
