@@ -15,7 +15,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from geoinv.kinds import KINDS, Kind
 from geoinv.messages import collect_warnings
-from geoinv.views.drawing_process import Reply, receive, send
+from geoinv.views.drawing_process import GREETING, Reply, receive, send
 
 if TYPE_CHECKING:
     import pyvista
@@ -73,6 +73,7 @@ def main() -> None:
     """Do the parent's jobs, one at a time, for as long as it lives."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends this process
     incoming, outgoing = _private_pipes()
+    outgoing.write(GREETING)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     _load_libraries()

@@ -24,6 +24,9 @@ from geoinv.messages import warn
 if TYPE_CHECKING:
     from geoinv.data.stored import Stored
 
+GREETING = b"geoinv is ready to draw\n"
+"""What the child writes first. Anything before it was printed by Python's start-up files."""
+
 _PATIENCE = 300  # seconds for one picture
 _HEADER = 8  # bytes, which give the length of a message
 _KILLED = (-9, -15)  # the return codes after SIGKILL and SIGTERM, which come from outside and not from a crash
@@ -73,6 +76,7 @@ class DrawingProcess:
         self.threads = threads
         self._child: subprocess.Popen[bytes] | None = None
         self._unsent: list[bytes] = []
+        self._has_greeted = False
         self._files = ExitStack()
 
     def __enter__(self) -> Self:
@@ -101,6 +105,7 @@ class DrawingProcess:
                 env=os.environ | environment,
             )
             self._files.callback(_close_pipes, self._child)
+            self._has_greeted = False
 
     def stop(self) -> None:
         """End the child at once. It writes no files, so nothing is left half done."""
@@ -138,6 +143,8 @@ class DrawingProcess:
     def _exchange(self, request: bytes) -> Reply:
         assert self._child and self._child.stdin and self._child.stdout
         send(self._child.stdin, request)
+        if not self._has_greeted:
+            self._has_greeted = any(line.endswith(GREETING) for line in self._child.stdout)
         reply: Reply = pickle.loads(receive(self._child.stdout))
         return reply
 

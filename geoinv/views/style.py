@@ -235,6 +235,7 @@ def power_of_ten_ticks(axis: "Axis") -> None:
         plain_log_ticks(axis)
         return
     axis.set_major_formatter(lambda value, _: "10" + str(round(np.log10(value))).translate(_SUPERSCRIPTS))
+    axis.set_tick_params(labelfontfamily="DejaVu Sans")  # Matplotlib's own, since a user's may lack the superscripts
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

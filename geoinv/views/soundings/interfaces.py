@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.patheffects import withStroke
 
 from geoinv.arrays import Floats
 from geoinv.data import few_layers
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _INTERVAL = "95 % interval"
-_HALO = [withStroke(linewidth=2.8, foreground="white")]  # so that a line shows on the darkest colours too
 # The interval is hatched, since a tint would look like one more layer.
 _BAND: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.6", "hatch": "////", "linewidth": 0.7}
 
@@ -38,7 +36,7 @@ def draw_on_section(axes: "Axes", result: Result, section: Section) -> None:
     for chosen, label, look in ((~is_unsure, "interface", "-"), (is_unsure, "depth not determined", ":")):
         for curve in levels(np.where(chosen, found.best, np.nan)).T:
             if np.isfinite(curve).any():
-                axes.plot(across, curve, look, color="k", linewidth=1.2, path_effects=_HALO, label=label)
+                axes.plot(across, curve, look, color="k", linewidth=1.2, path_effects=_halo(), label=label)
 
 
 def draw_on_profile(axes: "Axes", result: Result, station: int, colour: Any) -> None:
@@ -60,3 +58,10 @@ def draw_on_profile(axes: "Axes", result: Result, station: int, colour: Any) -> 
     look: dict[str, Any] = {"color": colour, "linewidth": 5, "alpha": 0.35}
     axes.hlines(middles, *np.clip([low, high], *axes.get_xlim()), label=_INTERVAL, **look)
     axes.vlines(np.sqrt(values[1:] * values[:-1]), *np.clip([shallowest, deepest], top, base), **look)
+
+
+def _halo() -> list[Any]:
+    """Edge a line with white, so that it shows on the darkest colours too."""
+    from matplotlib.patheffects import withStroke
+
+    return [withStroke(linewidth=2.8, foreground="white")]
