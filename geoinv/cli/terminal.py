@@ -7,7 +7,7 @@ import sys
 import textwrap
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -59,7 +59,8 @@ def _progress_lines() -> Progress:
         nonlocal last
         if fraction < 1 and time.monotonic() - last > _LOG_INTERVAL:
             last = time.monotonic()
-            click.echo(f"{stage}: {fraction:.0%}", err=True)
+            with suppress(BrokenPipeError):  # the work goes on, though its reader has gone
+                click.echo(f"{stage}: {fraction:.0%}", err=True)
 
     return show
 

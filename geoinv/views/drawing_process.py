@@ -31,6 +31,8 @@ _PATIENCE = 300  # seconds for one picture
 _HEADER = 8  # bytes, which give the length of a message
 _KILLED = (-9, -15)  # the return codes after SIGKILL and SIGTERM, which come from outside and not from a crash
 
+_already_shown: dict[Any, Any] = {}  # Python's record, by which it shows a warning only once
+
 
 class Reply(NamedTuple):
     """What became of a job in the child."""
@@ -47,7 +49,7 @@ class Reply(NamedTuple):
         for message in self.own_warnings:
             warn(message)
         for warning in self.library_warnings:
-            warnings.warn_explicit(*warning)
+            warnings.warn_explicit(*warning, registry=_already_shown)
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:

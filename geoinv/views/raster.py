@@ -30,10 +30,10 @@ def png_of(picture: Picture, result: Result) -> bytes:
     """Draw one of the figures of a report."""
     with ONE_AT_A_TIME:
         figure = Figure(dpi=DPI, layout="constrained")
-        canvas = FigureCanvasAgg(figure)
+        FigureCanvasAgg(figure)  # so that the layout and the drawing share a renderer, and its measures of text
         picture.draw(figure, result)
         _lay_out(figure)
-        canvas.print_png(png := io.BytesIO())  # `savefig` would first draw it all once more, to no file
+        figure.savefig(png := io.BytesIO(), format="png", dpi=DPI)
     return png.getvalue()
 
 
@@ -59,7 +59,7 @@ def _lay_out(figure: Figure) -> None:
 
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)  # or `savefig` would first draw it all once more, to no file
     for axis, locator in minor_ticks.items():
         _mark_minor_ticks(axis, _InView(locator)())
 

@@ -174,8 +174,8 @@ def test_the_models_of_two_kinds_are_not_taken_for_each_other(run, result, gravi
     assert "cannot hold density_contrast" in run("export", "gravity.nc", "-o", "g.toy", status=2).stderr
 
 
-def test_report(run, result, drawn):
-    run("report", "survey.result.nc")
+def test_report(result, drawn):
+    geoinv.report(result, "survey.result.html")  # which, unlike the command, draws every figure in this process
     page = prose("survey.result.html")
     assert "This toy magnetic survey of 120 stations" in page and "inverted for toy susceptibility" in page
     assert re.search(r"noise of about \S+ nT", page) and " SI at easting" in page

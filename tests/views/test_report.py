@@ -160,6 +160,14 @@ def test_the_child_starts_early_only_where_it_may_and_ends_with_a_refusal(run, m
     assert not started()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe gives another error there")
+def test_a_reader_that_stops_early_does_not_cost_the_report(tmp_path):
+    survey = example("fdem").survey.save(tmp_path / "survey.nc")
+    with subprocess.Popen([sys.executable, "-m", "geoinv", "invert", survey], stdout=subprocess.PIPE) as command:
+        command.stdout.close()
+    assert len(pictures_in(tmp_path / "survey.result.html")) > 4
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE

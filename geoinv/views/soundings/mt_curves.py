@@ -191,7 +191,8 @@ def _plot_with_bars(
         ends = np.column_stack([*bars, np.full(period.size, np.nan)]).ravel()
         shade = {"color": look["color"], "alpha": look.get("alpha")}
         axes.plot(np.repeat(period, 3), ends, linewidth=0.7, solid_capstyle="butt", gid=look["label"], **shade)
-    axes.plot(period, values, fmt, **{"zorder": _ABOVE_THE_BARS} | look)
+    look.setdefault("zorder", _ABOVE_THE_BARS)
+    axes.plot(period, values, fmt, **look)
 
 
 SOUNDING_CURVES = style.Picture(
