@@ -26,7 +26,7 @@ from geoinv.physics.plan import FEWEST_DATA, Plan, Route, SurveyOptions
 from geoinv.settings import SETTINGS, SETTINGS_ON_SURVEYS, Conflict, Owner, flag
 from geoinv.settings.rules import RULES_GIVEN_THE_NOISE
 from geoinv.solvers.defaults import WHY_INSTEAD, default_method
-from geoinv.solvers.limits import check_decomposable, check_face_weighted_size
+from geoinv.solvers.limits import check_decomposable
 from geoinv.solvers.method import Borrows, Needs
 from geoinv.solvers.methods import METHODS
 from geoinv.solvers.request import Request
@@ -199,8 +199,6 @@ def _check_problem_suits_method(choices: Choices, plan: Plan, method: str, reque
     if is_by_blocks and is_blocky:
         message = "--norm blocky cannot use block cross-validation. Give --rule gcv with --noise-floor."
         raise Conflict(message, "rule", "norm")
-    if is_blocky:
-        check_face_weighted_size(outline.shape)
     if takes_svd:
         check_decomposable(outline.n_data, math.prod(outline.shape))
 

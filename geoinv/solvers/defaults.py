@@ -1,6 +1,6 @@
 """The one place that chooses a solver: the default for each form of problem, and where that gives way to another."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from geoinv.solvers.linear import active_set, lanczos, tikhonov
 from geoinv.solvers.parameter_choice.choice import AT_THE_END
 from geoinv.solvers.parameter_choice.correlated_errors import sign_of_correlation
 from geoinv.solvers.problem import LinearProblem
-from geoinv.solvers.regularization.tensor_mesh import FaceWeighted
+from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.request import Request
 from geoinv.solvers.solution import Solution
 
@@ -74,19 +74,21 @@ def solve_linear(name: str, problem: LinearProblem, request: Request, progress: 
 
 
 def _solve(name: str, problem: LinearProblem, request: Request, progress: Progress) -> Solution:
-    """Solve under the request's rule, by the solver of this name or, where that falls short, by the exact one."""
+    """Solve under the request's rule, by the solver of this name or, where that falls short, by the exact one.
+
+    The model without bounds decides that, since the exact solver is no cure for bounds that contradict the data.
+    """
     able = _able_solver(name, problem, request)
     if able == "tikhonov" and name != able:
         return _solve_exactly(problem, request, progress)
-    with hold_warnings() as held:
-        solution = _solve_within_bounds(able, problem, request, progress)
+    unbounded = _solve_freely(able, problem, request, progress)
 
     # Very quiet data need an exact trace, and eigenvalues that single precision loses.
-    is_very_quiet = (solution.degrees_of_freedom or 0) > _NEARLY_INTERPOLATING * problem.n_data
-    fell_short = is_very_quiet or solution.reason == AT_THE_END or not solution.converged
+    is_very_quiet = (unbounded.degrees_of_freedom or 0) > _NEARLY_INTERPOLATING * problem.n_data
+    fell_short = is_very_quiet or unbounded.reason == AT_THE_END or not unbounded.converged
     if able == "lanczos" and fell_short and _may_give_way(able, problem, request):
         return _solve_exactly(problem, request, progress)
-    held.release()
+    solution = _within_bounds(able, problem, unbounded, request, progress)
     if able == "lanczos" and is_very_quiet and _may_give_way(able, problem, replace(request, method_was_named=False)):
         warn("The data are so quiet that Lanczos steps give only a rough noise figure. Use --method tikhonov.")
     return solution
@@ -129,16 +131,30 @@ def _able_solver(name: str, problem: LinearProblem, request: Request) -> str:
     return name
 
 
-def _solve_within_bounds(name: str, problem: LinearProblem, request: Request, progress: Progress) -> Solution:
-    solver = _LINEAR_SOLVERS[name]
-    # An operator that is not a dense matrix has threads of its own.
-    is_dense = isinstance(problem.matrix, np.ndarray) or name == "tikhonov"
-    with nullcontext() if is_dense else single_threaded_blas():
-        if problem.bounds is None:
-            solution = solver(problem, request, progress)
-        else:
-            solution = active_set.solve_within(solver, problem, request, progress)
+def _solve_freely(name: str, problem: LinearProblem, request: Request, progress: Progress) -> Solution:
+    """The solution without bounds. Its warnings are not given, but kept in it, since it may not be the last word."""
+    with _threads_for(name, problem), hold_warnings() as held:
+        solution = _LINEAR_SOLVERS[name](problem, request, progress)
+    return replace(solution, warnings=list(held))
+
+
+def _within_bounds(
+    name: str, problem: LinearProblem, unbounded: Solution, request: Request, progress: Progress
+) -> Solution:
+    """The solution that follows from that of `_solve_freely`, with the warnings that apply to it."""
+    if active_set.is_within(problem, unbounded.model):
+        for warning in unbounded.warnings:
+            warn(warning)
+        return replace(unbounded, method=name, warnings=[])
+    with _threads_for(name, problem):
+        solution = active_set.solve_within(_LINEAR_SOLVERS[name], problem, unbounded, request, progress)
     return replace(solution, method=name)
+
+
+def _threads_for(name: str, problem: LinearProblem) -> AbstractContextManager[object]:
+    """An operator that is not a dense matrix has threads of its own, so BLAS then keeps to one."""
+    is_dense = isinstance(problem.matrix, np.ndarray) or name == "tikhonov"
+    return nullcontext() if is_dense else single_threaded_blas()
 
 
 def _is_small_and_separable(problem: LinearProblem) -> bool:
@@ -148,7 +164,7 @@ def _is_small_and_separable(problem: LinearProblem) -> bool:
 
 def _solve_exactly(problem: LinearProblem, request: Request, progress: Progress) -> Solution:
     stored = replace(problem, matrix=data_space.stored(problem.matrix))
-    return _solve_within_bounds("tikhonov", stored, request, progress)
+    return _solve("tikhonov", stored, request, progress)
 
 
 def _sign_of_correlated_errors(problem: LinearProblem, request: Request) -> str | None:

@@ -1,15 +1,11 @@
 """The sizes past which a factorization is refused. They are checked when a run is planned, and again on use."""
 
-import math
-
 from geoinv.messages import InputError
 from geoinv.resources import check_memory
 
 # The work of an SVD grows with the cube of the operator's shorter side, and is minutes on two cores at this size.
 _MOST_DECOMPOSED = 8000
 _BYTES_PER_ENTRY = 40.0  # the matrix, its singular vectors and LAPACK's workspace: five arrays in double precision
-# The factors of a sparse penalty fill in far more on a 3-D grid than on a 2-D one.
-_MOST_FACTORED_CELLS = {"2-D": 1_000_000, "3-D": 170_000}
 
 
 def check_decomposable(rows: int, columns: int) -> None:
@@ -20,11 +16,3 @@ def check_decomposable(rows: int, columns: int) -> None:
         raise InputError(f"This method factorizes the operator, which is too large at {size}. {way_out}")
     # A wide operator goes through its square matrix in data space.
     check_memory(_BYTES_PER_ENTRY * rows * min(rows, columns), way_out)
-
-
-def check_face_weighted_size(shape: tuple[int, ...]) -> None:
-    """Refuse a grid that is too large for the sparse factorization of a blocky model's penalty."""
-    dimensions = "3-D" if sum(size > 1 for size in shape) == 3 else "2-D"
-    most = _MOST_FACTORED_CELLS[dimensions]
-    if math.prod(shape) > most:
-        raise InputError(f"--norm blocky is limited to {most:,} cells in {dimensions}. Use larger cells.")

@@ -54,6 +54,10 @@ class Request:
     """Whether GCV is to estimate the noise even if a level is given, so that a wrong level is noticed."""
     wants_appraisal: bool = True
     """False if a method that finds intervals of its own is to leave them out."""
+    least_weights: tuple[float, float] = (0.0, 0.0)
+    """Below these a rule does not look: for the weight of the model, and for that at which the noise is estimated."""
+    is_draft: bool = False
+    """Whether the model serves only to reweight the penalty, so that bounds may be applied roughly."""
 
     @property
     def is_published(self) -> bool:

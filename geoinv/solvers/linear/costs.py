@@ -39,6 +39,26 @@ _LANCZOS_CELL_BYTES = 130  # times M, for the model and the penalty
 _VECTOR_CELL_BYTES = 30  # times M, for each vector
 _BASIS_BYTES = 16  # times N, for each step
 
+# The search within bounds keeps two vectors of cells for each of its directions. With fewer it takes more products.
+_DIRECTIONS_TIMES_CELLS = 2e7
+_FEWEST_DIRECTIONS = 16
+_MOST_DIRECTIONS = 128
+
+# The factors of a sparse penalty fill in far more on a 3-D grid than on a 2-D one. Past these numbers of cells,
+# multigrid is the faster or the far smaller.
+_MOST_FACTORED_CELLS = {"2-D": 250_000, "3-D": 8000}
+
+
+def bounded_directions(cells: float) -> int:
+    """Return the most directions in data space that the search within bounds keeps, on a mesh of so many `cells`."""
+    return int(min(max(_DIRECTIONS_TIMES_CELLS / cells, _FEWEST_DIRECTIONS), _MOST_DIRECTIONS))
+
+
+def is_worth_factorizing(shape: tuple[int, ...]) -> bool:
+    """Tell whether a sparse factorization is the best way to invert a blocky model's penalty on this grid."""
+    dimensions = "3-D" if sum(size > 1 for size in shape) >= 3 else "2-D"
+    return math.prod(shape) <= _MOST_FACTORED_CELLS[dimensions]
+
 
 def lanczos_vectors(n_data: int) -> int:
     """Return the number of vectors that go through each product together: the data, and the probes for the trace."""

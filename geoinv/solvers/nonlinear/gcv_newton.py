@@ -30,6 +30,7 @@ _SETTLED = 0.002
 def minimize(descent: Descent, request: Request, solver: Solve) -> Outcome:
     """Solve each linearization with `solver`, and move toward its answer while the true objective falls."""
     asked_rule = request.rule
+    request = replace(request, is_draft=False)  # the test of convergence needs true minima
     request = defaults.for_linearizations(replace(descent.linearize().problem, data=descent.base.data), request)
     beta = 0.0
     for taken in range(1, _MOST_STEPS + 1):

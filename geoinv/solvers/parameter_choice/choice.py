@@ -48,8 +48,10 @@ def choose(spectrum: Spectrum, request: Request, by_blocks: Choice | None = None
         of_model = Choice(request.beta)
     else:
         of_model = rules.RULES[request.rule](spectrum, request.noise)
+    least_for_model, least_for_noise = request.least_weights
+    of_model = _at_least(of_model, least_for_model)
     finds_noise = by_blocks is not None or request.rule in RULES_THAT_FIND_THE_NOISE
-    of_noise = of_model if finds_noise else rules.gcv(spectrum)
+    of_noise = of_model if finds_noise else _at_least(rules.gcv(spectrum), least_for_noise)
 
     if request.noise_floor:
         noise = float(spectrum.noise(of_noise.beta))
@@ -57,6 +59,10 @@ def choose(spectrum: Spectrum, request: Request, by_blocks: Choice | None = None
             at_floor = rules.at_noise(spectrum, request.noise_floor)
             return Weights(at_floor, at_floor, noise)
     return Weights(of_model, of_noise)
+
+
+def _at_least(choice: Choice, least: float) -> Choice:
+    return choice if choice.beta >= least else Choice(least)
 
 
 def judge_weights(weights: Weights, request: Request, noise: float) -> tuple[bool, str]:

@@ -115,6 +115,11 @@ class Spectrum:
         return guarded_gcv(self.misfit(beta), self.degrees_of_freedom(beta), self.n_data, self.guard)
 
 
+def largest_eigenvalue(betas: Floats) -> float:
+    """Return the largest eigenvalue of the spectrum whose `Spectrum.betas` these are."""
+    return float(betas[0] / 10**_DECADES_ABOVE_LARGEST)
+
+
 def guarded_gcv(
     misfit: float | Floats, degrees_of_freedom: float | Floats, n_data: int | Floats, guard: float = GUARD
 ) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.messages import Progress, hold_warnings
+from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.regularization.penalty import Penalty
 from geoinv.solvers.regularization.tensor_mesh import Regularization
 from geoinv.solvers.request import Request, Solve
@@ -39,7 +40,7 @@ def solve(
 ) -> Solution:
     """Start from the smooth model, and reweight until the model stops changing or the rounds run out."""
     with hold_warnings() as held:
-        solution = solve_once(problem, request, progress)
+        solution = solve_once(problem, replace(request, is_draft=True), progress)
     iterations = solution.iterations
     is_by_blocks = solution.rule == "block-cv"
     if is_by_blocks:  # the rule gave way to block cross-validation, and later rounds will not say why
@@ -51,11 +52,17 @@ def solve(
 
     for number in range(1, _MOST_ROUNDS + 1):
         last = solution.model
+        solve_round = partial(solve_once, problem.reweighted(last, norm))
+        of_round = partial(_of_round, progress, number)
         with hold_warnings() as held:
-            solution = solve_once(problem.reweighted(last, norm), request, partial(_of_round, progress, number))
+            solution = solve_round(replace(request, is_draft=number < _MOST_ROUNDS), of_round)
         iterations += solution.iterations
         if np.linalg.norm(solution.model - last) < _SETTLED * np.linalg.norm(last - last.mean()):
             break
+    if solution.is_draft:  # the rounds ended early
+        with hold_warnings() as held:
+            solution = solve_round(request, of_round)
+        iterations += solution.iterations
     held.release()
     return replace(solution, iterations=iterations, rule="block-cv" if is_by_blocks else solution.rule)
 
@@ -78,7 +85,7 @@ def total_variation(penalty: Penalty, departure: Floats) -> Penalty:
     assert isinstance(penalty, Regularization)
     gradients = penalty.gradients(departure)
     largest = max(np.abs(along_axis).max(initial=0) for along_axis in gradients)
-    return penalty.with_faces([1 / _relative_size(along_axis, largest) for along_axis in gradients])
+    return FaceWeighted(penalty, [1 / _relative_size(along_axis, largest) for along_axis in gradients])
 
 
 def minimum_support_of_layers(penalty: Floats, departures: Floats) -> Floats:

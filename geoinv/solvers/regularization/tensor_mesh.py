@@ -14,8 +14,8 @@ A cell of scale zero, such as air, stays at the reference. The smoothing passes 
 neighbours toward the reference.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import reduce
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +24,7 @@ import scipy.sparse
 
 from geoinv.arrays import Floats
 from geoinv.resources import in_threads, slices
-from geoinv.solvers.limits import check_face_weighted_size
-from geoinv.solvers.regularization.penalty import Penalty, factorize
+from geoinv.solvers.regularization.penalty import Penalty
 
 # Smoothing is shared among threads in tasks of about this many values. Much smaller ones would not repay the handover.
 _VALUES_PER_TASK = 200_000
@@ -139,10 +138,6 @@ class Regularization(Penalty):
             gradients.append(np.nan_to_num(jumps / axis.spacings))
         return gradients
 
-    def with_faces(self, weights: Sequence[Floats]) -> "FaceWeighted":
-        """Return this penalty with `weights` on the squared gradients, laid out as the result of `gradients` is."""
-        return FaceWeighted(self, weights)
-
     def root(self, rows: Floats) -> Floats:
         """Return the unknowns T w for each vector w, which holds each mode's amplitude in prior standard deviations."""
         amplitudes = np.atleast_2d(rows) * self._mode_deviations
@@ -163,8 +158,21 @@ class Regularization(Penalty):
 
     def smooth(self, rows: Floats) -> Floats:
         """Return R^-1 u for each vector of cell values u, in the precision of the `rows`."""
+        return self._filtered(self._mode_variances, rows)
+
+    def shifted_inverse(self, shift: float) -> Callable[[Floats], Floats]:
+        """Return the function that `smooth` would be for R + shift V, where V is the diagonal matrix of `volumes`."""
+        return partial(self._filtered, 1 / (1 / self._mode_variances + shift))
+
+    @property
+    def volumes(self) -> Floats:
+        """Each cell's share of the mesh, which is its coefficient in the smallness term."""
+        return self._volumes.ravel()
+
+    def _filtered(self, variances: Floats, rows: Floats) -> Floats:
+        """Return each of the `rows` times the covariance in which the modes have these `variances`."""
         stack = np.atleast_2d(rows)
-        variances = self._mode_variances.astype(rows.dtype, copy=False)
+        variances = variances.astype(rows.dtype, copy=False)
 
         def smooth_part(part: slice) -> Floats:
             return self._sum_modes(_along_axes(stack[part], self._modes) * variances)
@@ -205,69 +213,3 @@ def _along_axes(rows: Floats, matrices: Sequence[Floats]) -> Floats:
         matrix = matrix.astype(rows.dtype)
         rows = rows.reshape(-1, size) @ matrix if stride == 1 else matrix.T @ rows.reshape(-1, size, stride)
     return rows.reshape(n_rows, -1)
-
-
-class FaceWeighted(Regularization):
-    """The penalty `plain` with `weights` on the squared gradient across each face, as IRLS for total variation needs.
-
-    The weights are laid out as the result of `gradients` is. The modes no longer diagonalize such a penalty, so a
-    sparse factorization of R = W'W inverts it. W has a row for each cell, and one for each inner face.
-    """
-
-    is_separable = False
-
-    def __init__(self, plain: Regularization, weights: Sequence[Floats]) -> None:
-        vars(self).update(vars(plain))
-        check_face_weighted_size(self.shape)
-
-        smallness = scipy.sparse.diags_array(np.sqrt(self._volumes).ravel())
-        smoothness = [self._face_differences(index, weights[index]) for index in range(len(self._axes))]
-        self._weighting = scipy.sparse.vstack([smallness, *smoothness]).tocsr()
-        self._matrix = self._weighting.T @ self._weighting
-        self._factors = factorize(self._matrix)
-
-    def _face_differences(self, index: int, weights: Floats) -> Any:
-        """Return the rows of W for the faces along axis `index`, whose squared gradients have these `weights`.
-
-        A row takes the difference of the model s u, and not of the unknowns u, and divides it by the mean scale of the
-        two cells. So a uniform block has no gradient inside, even where the scale varies.
-        """
-        axis = self._axes[index]
-        volumes = np.moveaxis(self._volumes, index, -1)
-        face_areas = (volumes / axis.masses)[..., 1:]
-        # The plain penalty on a jump across a face is its area times the stiffness's off-diagonal entry, negated.
-        coefficients = (-np.diag(axis.stiffness, 1) * face_areas * weights).ravel()
-
-        scale = self.scale.ravel()
-        cells = np.moveaxis(np.arange(scale.size).reshape(self.shape), index, -1)
-        before = cells[..., :-1].ravel()
-        after = cells[..., 1:].ravel()
-        both_are_active = scale[before] * scale[after] > 0
-        mean_scale = (scale[before] + scale[after]) / 2
-        row_factors = np.sqrt(coefficients) * both_are_active / np.where(mean_scale > 0, mean_scale, 1)
-
-        n_faces = coefficients.size
-        entries = np.append(-row_factors * scale[before], row_factors * scale[after])
-        rows = np.tile(np.arange(n_faces), 2)
-        columns = np.append(before, after)
-        return scipy.sparse.csr_array((entries, (rows, columns)), shape=(n_faces, scale.size))
-
-    def root(self, rows: Floats) -> Floats:
-        """Return the unknowns T w for each vector of coordinates w, where T = R^-1 W' is the pseudo-inverse of W."""
-        return self.smooth(rows @ self._weighting)
-
-    def root_transposed(self, rows: Floats) -> Floats:
-        """Return T' u = W R^-1 u for each vector of cell values u."""
-        return (self._weighting @ self.smooth(rows).T).T
-
-    def sparse(self) -> Any:
-        """Return R = W'W as a sparse array."""
-        return self._matrix
-
-    def smooth(self, rows: Floats) -> Floats:
-        """Return R^-1 u for each vector of cell values u, in double precision."""
-        return self._factors.solve(rows.T.astype(float)).T
-
-    def roughen(self, unknowns: Floats) -> Floats:
-        """Return R u for one vector of `unknowns` u."""
-        return self._matrix @ unknowns
