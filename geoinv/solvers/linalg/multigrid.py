@@ -9,7 +9,6 @@ steps need: it is the exact inverse of a matrix that is close to the true one.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ import scipy.linalg
 import scipy.sparse
 
 from geoinv.arrays import Floats, Integers
+from geoinv.resources import in_threads
 from geoinv.solvers.linalg.conjugate_gradients import ConjugateGradients
 from geoinv.solvers.linear.costs import is_worth_factorizing
 from geoinv.solvers.regularization.penalty import factorize
@@ -24,7 +24,9 @@ from geoinv.solvers.regularization.penalty import factorize
 _COARSEST_CELLS = 1500  # a grid so small is factorized in milliseconds
 _JACOBI_DAMPING = 0.85  # about the best for smoothing: 4/5 in two dimensions, and 6/7 in three
 _WIDEST_MERGE = 1.5  # a cell that is wider than this many times the narrowest waits for a coarser level
+_LEAST_COARSENING = 1.5  # the ratio of the cells of two levels; a grid between them would cost more than it gains
 _ESTIMATING_STEPS = 15  # of Lanczos, for the ends of the preconditioned spectrum
+_SOLVED = 1e-14  # the fall of the squared residual after which further steps would see only rounding
 _MARGINS = (0.85, 1.1)  # by which those ends are moved outward, since Lanczos steps approach them from within
 
 
@@ -60,10 +62,10 @@ class Diffusion(NamedTuple):
             diagonal[stride:] += band
             bands += [-band, -band]
             offsets += [stride, -stride]
-        return scipy.sparse.diags_array(bands, offsets=offsets, shape=(size, size), format="csr")
+        return scipy.sparse.diags_array(bands, offsets=offsets, shape=(size, size))
 
-    def coarsened(self) -> tuple["Diffusion", Any]:
-        """Return the form on a grid of merged cells, and the matrix that copies its values onto this grid's cells.
+    def coarsened(self) -> tuple["Diffusion", Integers]:
+        """Return the form on a grid of merged cells, and the flat index of the merged cell that holds each of these.
 
         Only narrow cells are merged, since Jacobi's method smooths an error only across the faces that conduct best.
         """
@@ -84,8 +86,11 @@ class Diffusion(NamedTuple):
             along_axis = [-1 if other == axis else 1 for other in range(len(firsts))]
             conductances.append(summed(self.conductances[axis].take(faces, axis), axis) * closeness.reshape(along_axis))
 
-        copies = map(_copying, firsts, self.masses.shape)
-        return Diffusion(summed(self.masses), conductances, widths), reduce(scipy.sparse.kron, copies).tocsr()
+        masses = summed(self.masses)
+        holders = np.arange(masses.size).reshape(masses.shape)
+        for axis, (first, size) in enumerate(zip(firsts, self.masses.shape, strict=True)):
+            holders = np.repeat(holders, np.diff(first, append=size), axis)
+        return Diffusion(masses, conductances, widths), holders.ravel()
 
 
 def _firsts_of_pairs(widths: Floats, widest: float) -> Integers:
@@ -98,84 +103,89 @@ def _firsts_of_pairs(widths: Floats, widest: float) -> Integers:
     return np.array(firsts)
 
 
-def _copying(firsts: Integers, size: int) -> Any:
-    """The matrix that gives each of `size` cells along an axis the value of the merged cell that holds it."""
-    holders = np.searchsorted(firsts, np.arange(size), side="right") - 1
-    return scipy.sparse.coo_array((np.ones(size), (np.arange(size), holders)))
-
-
 def inverse(form: Diffusion, accuracy: float) -> Callable[[Floats], Floats]:
-    """Return a function that solves for each column of a matrix, to this relative `accuracy` in the form's norm."""
+    """Return a function that solves for each row of a stack, to this relative `accuracy` in the form's norm."""
     if is_worth_factorizing(form.masses.shape):
-        return factorize(form.matrix()).solve
+        factors = factorize(form.matrix())
+        return lambda rows: factors.solve(rows.T).T
     return _Multigrid(form, accuracy).solve
 
 
 class _Level(NamedTuple):
+    """A grid of the hierarchy. The cycle only preconditions, so single precision is enough."""
+
     matrix: Any
     jacobi: Floats
-    """The damped inverse of the diagonal, as a column."""
-    prolongation: Any
-    """From the next coarser grid."""
+    """The damped inverse of the diagonal."""
+    holders: Integers
+    """For each cell, the cell of the next coarser grid that holds it."""
+    restriction: Any
+    """The matrix that sums over the cells which each coarser cell holds."""
 
 
 class _Multigrid:
     """The hierarchy of grids, and the number of Chebyshev steps that reach the `accuracy`."""
 
     def __init__(self, form: Diffusion, accuracy: float) -> None:
+        self._matrix = form.matrix()
         self._levels: list[_Level] = []
-        while form.masses.size > _COARSEST_CELLS or not self._levels:
-            matrix = form.matrix()
-            form, prolongation = form.coarsened()
-            self._levels.append(_Level(matrix, _JACOBI_DAMPING / matrix.diagonal()[:, None], prolongation))
+        while (size := form.masses.size) > _COARSEST_CELLS:
+            matrix = form.matrix().astype(np.float32)
+            cells = holders = np.arange(size)
+            while form.masses.size > size / _LEAST_COARSENING:
+                form, next_holders = form.coarsened()
+                holders = next_holders[holders]
+            restriction = scipy.sparse.csr_array((np.ones(size, np.float32), (holders, cells)))
+            self._levels.append(_Level(matrix, _JACOBI_DAMPING / matrix.diagonal(), holders, restriction))
         self._coarsest = factorize(form.matrix())
-        self._matrix = self._levels[0].matrix
 
-        least, greatest = self._ends_of_spectrum() * _MARGINS
+        least, greatest = map(float, self._ends_of_spectrum() * _MARGINS)
         self._centre = (greatest + least) / 2
         self._half_width = (greatest - least) / 2
         self._steps = math.ceil(math.acosh(1 / accuracy) / math.acosh(self._centre / self._half_width))
 
-    def _cycle(self, residuals: Floats, depth: int = 0) -> Floats:
+    def _cycle(self, residual: Floats, depth: int = 0) -> Floats:
         """A V-cycle: a step of Jacobi's method on either side of a correction from the coarser grids."""
         if depth == len(self._levels):
-            return self._coarsest.solve(residuals)
-        matrix, jacobi, prolongation = self._levels[depth]
-        solutions = jacobi * residuals
-        solutions += prolongation @ self._cycle(prolongation.T @ (residuals - matrix @ solutions), depth + 1)
-        solutions += jacobi * (residuals - matrix @ solutions)
-        return solutions
+            return self._coarsest.solve(residual.astype(float)).astype(np.float32)
+        matrix, jacobi, holders, restriction = self._levels[depth]
+        residual = residual.astype(np.float32, copy=False)
+        solution = jacobi * residual
+        solution += self._cycle(restriction @ (residual - matrix @ solution), depth + 1).take(holders)
+        solution += jacobi * (residual - matrix @ solution)
+        return solution
 
     def _ends_of_spectrum(self) -> Floats:
         """The extreme eigenvalues of a cycle times the matrix, from the coefficients of CG (Saad, 2003, 6.7.3)."""
-
-        def cycled(vector: Floats) -> Floats:
-            return self._cycle(vector[:, None])[:, 0]
-
         start = np.sqrt(self._matrix.diagonal()) * np.random.default_rng(0).standard_normal(self._matrix.shape[0])
-        solver = ConjugateGradients(start, cycled(start))
+        solver = ConjugateGradients(start, self._cycle(start).astype(float))
         lengths, norms = [], [solver.squared_norm]
         for _ in range(_ESTIMATING_STEPS):
             product = self._matrix @ solver.direction
             lengths.append(solver.advance(solver.direction @ product)[0])
             residual = solver.residual - lengths[-1] * product
-            solver.turn(residual, cycled(residual))
+            solver.turn(residual, self._cycle(residual).astype(float))
             norms.append(solver.squared_norm)
+            if norms[-1] < _SOLVED * norms[0]:
+                break
         ratios = np.divide(norms[1:-1], norms[:-2])
         diagonal = 1 / np.array(lengths)
         diagonal[1:] += ratios / lengths[:-1]
         return scipy.linalg.eigvalsh_tridiagonal(diagonal, np.sqrt(ratios) / lengths[:-1])[[0, -1]]
 
-    def solve(self, columns: Floats) -> Floats:
-        """Return the solution for each of the `columns`."""
-        residuals = np.array(columns, order="C")
+    def solve(self, rows: Floats) -> Floats:
+        """Return the solution for each of the `rows`."""
+        return np.array(in_threads(self._solve_one, list(rows)))
+
+    def _solve_one(self, right_side: Floats) -> Floats:
+        residual = right_side.astype(float)
         factor = self._half_width / self._centre
-        change = self._cycle(residuals) / self._centre
-        solutions = change.copy()
+        change = self._cycle(residual).astype(float) / self._centre
+        solution = change.copy()
         for _ in range(self._steps - 1):
-            residuals -= self._matrix @ change
+            residual -= self._matrix @ change
             previous, factor = factor, 1 / (2 * self._centre / self._half_width - factor)
             change *= factor * previous
-            change += 2 * factor / self._half_width * self._cycle(residuals)
-            solutions += change
-        return solutions
+            change += 2 * factor / self._half_width * self._cycle(residual)
+            solution += change
+        return solution

@@ -71,7 +71,7 @@ class FaceWeighted(Regularization):
         scale = self._cell_scale
 
         def inverse(rows: Floats) -> Floats:
-            solutions = solve(np.atleast_2d(rows / scale).T).T / scale
+            solutions = solve(np.atleast_2d(rows / scale)) / scale
             return solutions.reshape(rows.shape).astype(rows.dtype)
 
         return inverse
