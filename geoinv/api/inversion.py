@@ -18,6 +18,7 @@ from geoinv.data.result import Products, Result
 from geoinv.data.survey import Survey
 from geoinv.files import PathLike
 from geoinv.messages import InputError, Progress, collect_warnings, silent, warn
+from geoinv.physics.cell_bounds import warn_of_narrow_range
 from geoinv.resources import limited
 from geoinv.settings import SETTINGS, Owner
 from geoinv.settings.spelling import document_settings, in_the_callers_terms
@@ -160,6 +161,8 @@ def describe(
 def _products(run: Run, solution: Solution) -> Products:
     """The plan's products, with the solver's record and all that is needed to repeat the run."""
     products = run.plan.products(solution, run.route)
+    if "bounds" in run.given:
+        warn_of_narrow_range(solution)
     packing.add_record(products, solution, run.plan.noise_unit)
     stored_settings.add_inputs(products, run.inputs)
 

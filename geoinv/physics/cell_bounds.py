@@ -18,6 +18,8 @@ BOUND_MODELS = ("lower_bound", "upper_bound")
 
 # On invented surveys, true bounds raise the noise estimate by up to about a tenth. This limit is well above that.
 _MOST_RISE_IN_NOISE = 1.3
+# One range for all cells also holds down the overshoot of a smooth model, and so is given more room.
+_MOST_RISE_BY_ONE_RANGE = 1.5
 
 
 class BoundOptions(Protocol):
@@ -130,6 +132,15 @@ def narrow_appraisal(variables: dict[str, xr.Variable], low: Floats, high: Float
     most = (high - low) / 2
     variables["posterior_std"] = variables["posterior_std"].copy(data=np.minimum(std, most))
     variables["constrained"] = variables["constrained"].copy(data=variables["constrained"].values | (most < std / 2))
+
+
+def warn_of_narrow_range(solution: Solution) -> None:
+    """Warn if --bounds keep a model of any kind from fitting its data. Bounds for each cell have their own check."""
+    if solution.control is None and solution.noise_rise > _MOST_RISE_BY_ONE_RANGE:
+        warn(
+            f"--bounds do not let the data be fitted: the noise comes out {rounded(solution.noise_rise, 2)} times that "
+            "of a free model, and the excess is misfit. Widen them, or check their unit and sign."
+        )
 
 
 def warn_of_contradiction(solution: Solution, names: Sequence[str], unit: str, advice: str = "") -> bool:

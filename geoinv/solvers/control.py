@@ -8,6 +8,7 @@ far larger model.
 from dataclasses import replace
 
 from geoinv.messages import Progress, hold_warnings
+from geoinv.solvers.linear import tikhonov
 from geoinv.solvers.problem import LinearProblem, Problem
 from geoinv.solvers.record import counting
 from geoinv.solvers.request import Request, Solve
@@ -24,8 +25,12 @@ def check(
     """Compare the measured solution of a `controlled` problem with a free one. Any other problem gives None."""
     if not isinstance(problem, LinearProblem) or problem.free_reference is None:
         return None
-    unbounded = replace(problem.fitted_by(solution), bounds=None)
+    fitted = problem.fitted_by(solution)
+    unbounded = replace(fitted, bounds=None)
     free_problem = replace(unbounded, reference=problem.free_reference)
+    # The steps that were taken on the way to the solution used no bounds, and a decomposition uses no reference either.
+    unbounded.memo.update(fitted.memo)
+    free_problem.memo.update(tikhonov.decompositions_in(fitted.memo) if problem.has_known_bodies else fitted.memo)
     with counting(), hold_warnings():
         free = free_problem.measured(solve(free_problem, request, progress))
         if not problem.has_known_bodies:

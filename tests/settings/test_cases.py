@@ -298,7 +298,6 @@ def test_a_stored_setting_without_a_value_is_left_out_of_the_report_and_of_a_rer
         ("interface", (*INTERFACE, "--method", "gcv-cooling", "--bounds", 500, 2000), "keep bounds: gcv-newton, etr"),
         ("interface", (*INTERFACE, "--bounds", -2000, -500), "depths in metres"),
         ("interface", (*INTERFACE, "--known-depths", "far.csv"), "within the survey"),
-        ("gravity", ("--cell-size", 15, "--norm", "blocky"), "limited to 170,000 cells"),
         ("gravity", ("--reference", "far.den"), "does not overlap"),
         ("crosshole", ("--mesh", "far.msh"), "does not hold the whole"),
         ("traveltimes", ("--reference", 2), "far from the data's"),

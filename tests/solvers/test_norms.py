@@ -7,6 +7,7 @@ from scipy import ndimage
 import geoinv
 from geoinv.data.layers import sample_layers
 from geoinv.data.mesh import Frame
+from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.regularization.tensor_mesh import Regularization
 
 
@@ -21,7 +22,7 @@ def test_unit_face_weights_give_the_plain_penalty():
     rng = np.random.default_rng(0)
     plain = Regularization([rng.uniform(1, 3, n) for n in (3, 4, 5)], [2, 3, 4], np.ones(60))
     weighted, vector = (
-        plain.with_faces([np.ones_like(g) for g in plain.gradients(np.zeros(60))]),
+        FaceWeighted(plain, [np.ones_like(g) for g in plain.gradients(np.zeros(60))]),
         rng.standard_normal(60),
     )
     np.testing.assert_allclose(

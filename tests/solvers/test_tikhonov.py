@@ -159,7 +159,7 @@ def test_a_costly_weight_is_kept_where_the_bounds_hardly_bind(steps, hardly_bind
         solves.append(arguments)
         return dataclasses.replace(tikhonov.solve(*arguments), iterations=steps)
 
-    solution = active_set.solve_within(solver, problem, Request(), silent)
+    solution = active_set.solve_within(solver, problem, solver(problem, Request()), Request(), silent)
     assert (len(solves) == 1) == is_kept
     assert solution.model.max() <= problem.bounds[1]
     if hardly_binds:

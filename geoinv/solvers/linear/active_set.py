@@ -11,6 +11,7 @@ import numpy as np
 from geoinv.arrays import Floats, Mask
 from geoinv.messages import Progress, hold_warnings, warn
 from geoinv.settings.rules import RULES_THAT_FIND_THE_NOISE
+from geoinv.solvers.limits import CONTRADICTED, GREATEST_FALL
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.linear.admm import Admm, Minimum
 from geoinv.solvers.linear.projected_newton import ProjectedNewton
@@ -23,21 +24,16 @@ from geoinv.solvers.solution import Solution
 # These are our own choices.
 _MOST_CHOICES = 2  # of the weight over the free cells. Each costs about as much as the model without bounds
 _SAME_WEIGHT = 1.5  # two weights within this factor give much the same model
-# The free cells were picked by the data, which their trace does not count. With few of them a rule runs to zero, so
-# the weight may fall no further than this below that of the model without bounds.
-_GREATEST_FALL = 10
 # A weight that took many steps to choose is not chosen again if the bounds hardly bind: if they hold only cells that
 # the prior kept nearly still, and change the misfit by less than Lanczos steps resolve it.
 _COSTLY_STEPS = 40
 _SLIGHT_VARIANCE = 0.05  # the held cells' share of the prior variance
 _SLIGHT_MISFIT = 0.005  # its relative rise
-# Bounds that raise the noise estimate so many times contradict the data. The residual is then not noise, and a rule
-# that is applied to it again only wanders.
-_CONTRADICTED = 2
+_GREATEST_RISE = 10  # of the weight under bounds that contradict the data, whose misfit would pass for noise
 
 # The share of the penalty term by which the objective may stay above its minimum. The model is then within about 1 %
 # of the minimizer, and a draft within a few.
-_TOLERANCE = 5e-4
+_TOLERANCE = 2e-4
 _TOLERANCE_OF_DRAFT = 1e-2
 
 
@@ -56,34 +52,27 @@ def solve_within(
     dropped if the weight is chosen again. A draft keeps the weight of `unbounded`.
     """
     search = _Search(problem, unbounded, _TOLERANCE_OF_DRAFT if request.is_draft else _TOLERANCE, progress)
-    least_weights = _least_weights(unbounded)
     choice = unbounded
     iterations = unbounded.iterations
-    warnings = unbounded.warnings
     for _ in range(0 if request.is_draft else _MOST_CHOICES):
         if search.holds_every_cell:
             break
         if choice is unbounded and _keeps_its_weight(unbounded, search.weighted, search.model, search.active_set):
             break
         over_free_cells = _with_cells_fixed(problem, search.model, search.active_set)
-        with hold_warnings() as held:
-            choice = solver(over_free_cells, dataclasses.replace(request, least_weights=least_weights), progress)
-        warnings = list(held)
+        choice = _choose_again(solver, over_free_cells, unbounded, request, progress)
         iterations += choice.iterations
         assert choice.beta is not None
-        if choice.beta <= least_weights[0]:
-            reason = "so few cells are free that the weight was kept from falling further"
-            choice = dataclasses.replace(choice, reason=reason)
         if 1 / _SAME_WEIGHT < choice.beta / search.beta < _SAME_WEIGHT:
             break
         search.minimize(choice.beta)
-        if choice.noise > _CONTRADICTED * unbounded.noise:
+        if choice.noise > CONTRADICTED * unbounded.noise:
             break
 
     if search.holds_every_cell:
         warnings = ["Every cell is at a bound. Widen --bounds, or check their unit."]
-        choice = dataclasses.replace(choice, degrees_of_freedom=0)
-    for warning in warnings:
+        choice = dataclasses.replace(choice, degrees_of_freedom=0, warnings=warnings)
+    for warning in choice.warnings:
         warn(warning)
     if not search.is_settled:
         warn("The search within the bounds stopped before it had settled.")
@@ -105,6 +94,7 @@ def solve_within(
         converged=choice.converged and search.is_settled,
         reason=choice.reason if search.is_settled else "the search within the bounds did not settle",
         warnings=[],
+        noise_rise=noise / unbounded.noise if unbounded.noise else 1.0,
         is_draft=request.is_draft,
     )
 
@@ -154,11 +144,43 @@ class _Search:
         return second._replace(steps=first.steps + second.steps)
 
 
-def _least_weights(unbounded: Solution) -> tuple[float, float]:
-    """The least weight for the model, and the least at which to estimate the noise, which GCV may choose apart."""
+def _choose_again(
+    solver: Solve, problem: LinearProblem, unbounded: Solution, request: Request, progress: Progress
+) -> Solution:
+    """The rule's choice for the `problem` of the free cells, with its warnings kept in it and not yet given.
+
+    The rule does not even look at weights too small to be taken, which would cost the most to resolve.
+    """
     assert unbounded.beta is not None
-    of_gcv = float(unbounded.curve["beta"][np.argmin(unbounded.curve["gcv"])])
-    return unbounded.beta / _GREATEST_FALL, of_gcv / _GREATEST_FALL
+    of_gcv = float(unbounded.curve["beta"][np.argmin(unbounded.curve["gcv"])])  # which gives any other rule its noise
+    least, greatest = unbounded.beta / GREATEST_FALL, unbounded.beta * _GREATEST_RISE
+    with hold_warnings() as held:
+        choice = solver(problem, dataclasses.replace(request, least_weights=(least, of_gcv / GREATEST_FALL)), progress)
+    assert choice.beta is not None
+    if choice.noise > CONTRADICTED * unbounded.noise and not unbounded.beta <= choice.beta <= greatest:
+        return _kept_near(unbounded, choice, float(np.clip(choice.beta, unbounded.beta, greatest)))
+    reason = choice.reason
+    if choice.beta <= least:
+        reason = "so few cells are free that the weight was kept from falling further"
+    return dataclasses.replace(choice, reason=reason, warnings=list(held))
+
+
+def _kept_near(unbounded: Solution, choice: Solution, beta: float) -> Solution:
+    """The `choice` moved to `beta`, since under bounds that contradict the data the rule has only misfit to judge by.
+
+    A smaller weight would fill the free cells with false bodies, and a far larger one would leave them empty.
+    """
+    curve = choice.curve
+    residual_dofs = curve["misfit"] / curve["noise"] ** 2
+    residual_dof = float(np.interp(-np.log(beta), -np.log(curve["beta"]), residual_dofs))
+    return dataclasses.replace(
+        choice,
+        beta=beta,
+        degrees_of_freedom=max(choice.predicted.size - residual_dof, 0),
+        converged=unbounded.converged,
+        reason="the bounds contradict the data, so the weight was kept near that of a free model",
+        warnings=unbounded.warnings,
+    )
 
 
 def _keeps_its_weight(unbounded: Solution, weighted: Weighted, model: Floats, active_set: Mask) -> bool:

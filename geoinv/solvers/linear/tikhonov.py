@@ -6,7 +6,8 @@ residuals for every beta, so the weight is chosen exactly and at no further cost
 
 import dataclasses
 import math
-from typing import NamedTuple
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,6 +61,11 @@ def solve(problem: LinearProblem, request: Request, progress: Progress = silent)
         leave_one_out=float(np.sqrt(np.mean(left_out**2))),
         eigenpairs=(spectrum.eigenvalues, vectors),
     )
+
+
+def decompositions_in(memo: dict[Hashable, Any]) -> dict[Hashable, Any]:
+    """The part of a problem's memo that holds for any data and any reference."""
+    return {key: value for key, value in memo.items() if str(key).startswith("eigenpairs")}
 
 
 def decomposed(weighted: Weighted, request: Request, progress: Progress) -> Decomposed:

@@ -55,6 +55,7 @@ def minimize(descent: Descent, request: Request, solver: Solve) -> Outcome:
 
     rule = solution.rule if request.rule == asked_rule else request.rule
     descent.facts |= {"rule": rule, "leave_one_out": solution.leave_one_out, "curve": solution.curve}
+    descent.facts["noise_rise"] = solution.noise_rise
     if request.rule not in (*RULES_THAT_FIND_THE_NOISE, "block-cv"):  # the residual at this weight is not the noise
         descent.facts["noise"] = solution.noise
     n_unpenalized = descent.base.n_data - descent.n_data

@@ -3,7 +3,8 @@
 The problem is solved again and again, with its penalty reweighted by the last model. The norm 'compact' charges less
 for departing from the reference where the model already departs, which tends to the minimum-support penalty of Last
 and Kubik (1983). The norm 'blocky' charges less for a gradient where the model already has one, which tends to total
-variation (Farquharson and Oldenburg, 1998). The rule chooses the weight anew in each round.
+variation (Farquharson and Oldenburg, 1998). The rule chooses the weight anew in each round. Every round but the last is
+a draft, which applies any bounds only roughly.
 """
 
 from dataclasses import replace
@@ -14,6 +15,7 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.messages import Progress, hold_warnings
+from geoinv.solvers.limits import CONTRADICTED, GREATEST_FALL
 from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.regularization.penalty import Penalty
 from geoinv.solvers.regularization.tensor_mesh import Regularization
@@ -49,6 +51,12 @@ def solve(
             request = replace(request, rule="gcv", noise_floor=solution.noise)
         else:
             request = replace(request, rule="block-cv")
+    smooth = solution
+    is_contradicted = smooth.noise_rise > CONTRADICTED
+    if is_contradicted and smooth.beta:
+        # Cells that a bound holds at the reference get next to no scale. Before it meets the bounds, the rule would
+        # lower the weight until they fitted the data all the same, which is slow and of no use.
+        request = replace(request, least_weights=(smooth.beta / GREATEST_FALL,) * 2)
 
     for number in range(1, _MOST_ROUNDS + 1):
         last = solution.model
@@ -64,6 +72,8 @@ def solve(
             solution = solve_round(request, of_round)
         iterations += solution.iterations
     held.release()
+    if is_contradicted:  # and so only the smooth round had a model that was truly free
+        solution = replace(solution, noise_rise=smooth.noise_rise * solution.noise / smooth.noise)
     return replace(solution, iterations=iterations, rule="block-cv" if is_by_blocks else solution.rule)
 
 

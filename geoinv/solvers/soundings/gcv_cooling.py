@@ -41,6 +41,7 @@ _CLOSE_ENOUGH = 0.01  # to the discrepancy's target, in the misfit; so half of i
 _HOPELESS = 1e-4  # a target that is not met at this share of GCV's weight is out of reach
 _LEAST_RELATIVE_NOISE = 1e-8  # keeps the weight of a sounding with exact data finite beside the others'
 _LEAST_RESIDUAL_LEVERAGE = 1e-12  # keeps the leave-one-out error of a datum that is fitted exactly finite
+_NO_BOUNDS = (-np.inf, np.inf)
 
 
 class _Search(NamedTuple):
@@ -53,6 +54,9 @@ class _Search(NamedTuple):
 
 def solve(problem: SoundingProblem, request: Request, progress: Progress = silent) -> SoundingSolution:
     """Invert every sounding, alone or under lateral constraints."""
+    if request.is_draft and np.isfinite(problem.bounds).any():
+        free = solve(dataclasses.replace(problem, bounds=_NO_BOUNDS), request, progress)
+        return dataclasses.replace(free, model=np.clip(free.model, *problem.bounds), is_draft=True)
     with single_threaded_blas(), at_most_threads(len(problem.data) // SOUNDINGS_PER_THREAD):
         if problem.lateral_constraints is None:
             return _solve(_independent_fit(problem), request, progress)
@@ -88,7 +92,7 @@ def _solve_jointly(problem: SoundingProblem, request: Request, progress: Progres
     beta_alone = 0.0 if alone is None else float(np.median(alone.betas / relative_noise**2))
     solution = _solution_from(*_search_jointly(joint, beta_alone, progress), request, progress, signs)
     if alone is not None:
-        solution = dataclasses.replace(solution, gcv_predicted=alone.gcv_predicted)
+        solution = dataclasses.replace(solution, gcv_predicted=alone.gcv_predicted, noise_rise=alone.noise_rise)
     if alone is not None and not np.allclose(levels, alone.noises):  # the soundings were weighed by more than noise
         return dataclasses.replace(solution, noise=alone.noise, noises=alone.noises, fit_levels=alone.levels)
     noises, levels = solution.noises * relative_noise, solution.levels * relative_noise
@@ -115,11 +119,17 @@ def _search_jointly(joint: SoundingProblem, beta_alone: float, progress: Progres
 
 
 def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution:
-    problem, signs = start.problem, None
-    if problem.n_curves and np.isfinite(problem.bounds).any():  # what bounds leave unfitted is correlated too
-        unbounded, _ = _search_gcv(_independent_fit(dataclasses.replace(problem, bounds=(-np.inf, np.inf))), progress)
-        signs = caution.signs_of_smooth_errors(unbounded.fit, _noise_estimate(unbounded.fit))
-    return _solution_from(*_search_gcv(start, progress), request, progress, signs)
+    problem = start.problem
+    found, curve = _search_gcv(start, progress)
+    if not np.isin(found.fit.model, problem.bounds).any():
+        return _solution_from(found, curve, request, progress)
+
+    # What the bounds leave unfitted would pass for noise, and for correlated errors. A free model shows the true ones.
+    free, _ = _search_gcv(_independent_fit(dataclasses.replace(problem, bounds=_NO_BOUNDS)), progress)
+    free_noises = _noise_estimate(free.fit)
+    signs = caution.signs_of_smooth_errors(free.fit, free_noises) if problem.n_curves else None
+    noise_rise = float(np.median(_noise_estimate(found.fit) / np.maximum(free_noises, problem.least_misfit)))
+    return dataclasses.replace(_solution_from(found, curve, request, progress, signs), noise_rise=noise_rise)
 
 
 def _solution_from(
