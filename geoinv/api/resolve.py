@@ -87,7 +87,8 @@ def _resolve(survey: Survey, choices: Choices) -> Run:
     needs = METHODS[named].needs if named else None
     if choices.get("rule") == "block-cv" and "block-cv" in _rules_on_offer(named, plan, form):
         needs = Needs.MATRIX
-    route = routing.choose(plan, form, needs, choices.get("operator"))
+    norm = choices.get("norm", "smooth")
+    route = routing.choose(plan, form, needs, choices.get("operator"), bool(choices.bounding()), norm)
     method = named or default_method(route.traits)
 
     for name in choices.bounding():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from geoinv import cluster
+from geoinv.api.surcharges import with_surcharges
 from geoinv.forms import Form
 from geoinv.messages import InputError
 from geoinv.physics.plan import Plan, Route
@@ -15,17 +16,27 @@ PROGRAM_BYTES = 3e8
 _LONGEST_SECONDS = 86_400  # a route that would take over a day is taken only if the user names its operator
 
 
-def choose(plan: Plan, form: Form, needs: Needs | None, operator: str | None) -> Route:
+def choose(
+    plan: Plan, form: Form, needs: Needs | None, operator: str | None, is_bounded: bool = False, norm: str = "smooth"
+) -> Route:
     """The fastest of a plan's routes that poses this form, serves a method with these `needs`, and fits in memory.
 
     `needs` is None for the default method, which then follows from the route. `operator` is the user's choice.
+    The route's time and memory include what bounds and the `norm` add.
     """
     _check_operator(plan.routes, form, needs, operator)
     on_workers = cluster.worker_memory() if cluster.worker_count() else 0.0
 
+    def in_full(route: Route) -> Route:
+        is_plain = norm == "smooth" and not is_bounded
+        return route if is_plain else with_surcharges(route, plan.outline, is_bounded, norm)
+
+    # As a factor, it serves for the routes on coarser meshes too, which are tried for the advice.
+    growth = {(each.traits, each.operator): in_full(each).memory / each.memory for each in plan.routes if each.memory}
+
     def bytes_here(route: Route) -> float:
         elsewhere = route.spreads if route.spreads <= on_workers else 0
-        return PROGRAM_BYTES + route.memory - elsewhere
+        return PROGRAM_BYTES + growth.get((route.traits, route.operator), 1) * route.memory - elsewhere
 
     def timely(routes: Sequence[Route]) -> list[Route]:
         serving = _serving(routes, form, needs, operator)
@@ -37,7 +48,7 @@ def choose(plan: Plan, form: Form, needs: Needs | None, operator: str | None) ->
     able = fitting(plan.routes)
     if able:
         best = min(able, key=lambda route: route.seconds)
-        return best._replace(memory=bytes_here(best))
+        return in_full(best)._replace(memory=bytes_here(best))
 
     least = min(map(bytes_here, timely(plan.routes) or _serving(plan.routes, form, needs, operator)))
     sentences = ["This would take more than a day." if fits(least) else shortage(least)]

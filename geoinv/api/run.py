@@ -21,10 +21,6 @@ from geoinv.solvers.methods import METHODS
 from geoinv.solvers.request import Request
 from geoinv.version import __version__
 
-# How many free, smooth inversions one costs with bounds, and with a norm that takes rounds of reweighting.
-_COST_OF_BOUNDS = 4
-_COST_OF_REWEIGHTING = 5
-
 
 @dataclass(frozen=True)
 class Run:
@@ -92,11 +88,6 @@ class Run:
 
     def describe(self) -> dict[str, Any]:
         """What `geoinv invert --dry-run` shows."""
-        seconds = self.route.seconds
-        if self.given.bounding():
-            seconds *= _COST_OF_BOUNDS
-        if self.norm != "smooth":
-            seconds *= _COST_OF_REWEIGHTING
         return {
             **self.survey.info(),
             "method": self.final_method,
@@ -105,7 +96,7 @@ class Run:
             "operator": self.route.operator,
             **self.plan.describe(),
             "memory_gb": round(self.route.memory / 1e9, 2),
-            "predicted_seconds": round(seconds, 1),
+            "predicted_seconds": round(self.route.seconds, 1),
             "settings": self.settings,
         }
 

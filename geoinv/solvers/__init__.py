@@ -16,10 +16,10 @@ Running a method
     outliers, robust   Solving other problems without outliers; the robust estimate of the noise, and the robust loss.
     appraisal          Resolution and posterior spread. `fit_statistics` has the noise's interval.
     prior_samples      Simulated surveys, which the appraisal and the screening share where nothing is factorized.
-    limits             The sizes past which a factorization is refused.
+    limits             How far bounds may move the weight, and the size past which a factorization is refused.
 
 The methods. Each default is in the module of its name; `defaults` adds bounds to the two linear ones.
-    linear/            `tikhonov` and `lanczos`; bounds by an `active_set`; Haber's (1997) linear methods.
+    linear/            `tikhonov` and `lanczos`; bounds by `active_set` and `admm`; Haber's (1997) linear methods.
     nonlinear/         `gcv_newton` and `gcv_cooling`; the nonlinear methods of Haber, Pes (2021) and Riccietti (2017).
     soundings/         `gcv_cooling` for many soundings at once; most nonlinear methods, through `stations`; `riesz`.
     few_layers/        `multistart`, for soundings as a few layers with free thicknesses.
@@ -30,6 +30,6 @@ What they share
     parameter_choice/  GCV and the other rules for the regularization parameter; stopping rules; the cooling schedule;
                        the test for correlated errors.
     linalg/            Standard form and GSVD, data space, Krylov processes, conjugate gradients, trace estimates,
-                       the secular equation and the line search.
+                       multigrid, the secular equation and the line search.
     discretization     Quadrature and difference matrices, for problems of the user's own.
 """
