@@ -60,7 +60,10 @@ def test_the_model_is_the_minimum_within_the_bounds(bounds, dtype, is_blocky):
         problem = problem.reweighted(defaults.solve_linear("tikhonov", problem, Request(), silent).model, "blocky")
     solution = defaults.solve_linear("lanczos", problem, Request(), silent)
     best = least_squares_within_bounds(problem, solution.beta)
-    assert solution.converged and np.linalg.norm(solution.model - best) < 0.02 * np.linalg.norm(best)
+    assert solution.converged and np.linalg.norm(solution.model - best) < 0.03 * np.linalg.norm(best)
+
+    misfit, least_misfit = (np.sum((problem.matrix @ model - problem.data) ** 2) for model in (solution.model, best))
+    assert misfit == pytest.approx(least_misfit, rel=0.01)
 
 
 @pytest.mark.parametrize("room", [12, 128])

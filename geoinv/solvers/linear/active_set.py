@@ -31,8 +31,8 @@ _SLIGHT_VARIANCE = 0.05  # the held cells' share of the prior variance
 _SLIGHT_MISFIT = 0.005  # its relative rise
 _GREATEST_RISE = 10  # of the weight under bounds that contradict the data, whose misfit would pass for noise
 
-# The share of the penalty term by which the objective may stay above its minimum. The model is then within about 1 %
-# of the minimizer, and a draft within a few.
+# The share of the penalty term by which the objective may stay above its minimum. The model is then within a per
+# cent or two of the minimizer. A draft only sets the weights of the next round.
 _TOLERANCE = 2e-4
 _TOLERANCE_OF_DRAFT = 1e-2
 

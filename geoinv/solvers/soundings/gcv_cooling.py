@@ -54,7 +54,8 @@ class _Search(NamedTuple):
 
 def solve(problem: SoundingProblem, request: Request, progress: Progress = silent) -> SoundingSolution:
     """Invert every sounding, alone or under lateral constraints."""
-    if request.is_draft and np.isfinite(problem.bounds).any():
+    # Curves within bounds need a free model as well, for the signs of smooth errors. It will do as a draft by itself.
+    if request.is_draft and problem.n_curves and np.isfinite(problem.bounds).any():
         free = solve(dataclasses.replace(problem, bounds=_NO_BOUNDS), request, progress)
         return dataclasses.replace(free, model=np.clip(free.model, *problem.bounds), is_draft=True)
     with single_threaded_blas(), at_most_threads(len(problem.data) // SOUNDINGS_PER_THREAD):
@@ -121,8 +122,9 @@ def _search_jointly(joint: SoundingProblem, beta_alone: float, progress: Progres
 def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution:
     problem = start.problem
     found, curve = _search_gcv(start, progress)
-    if not np.isin(found.fit.model, problem.bounds).any():
-        return _solution_from(found, curve, request, progress)
+    is_held = bool(np.isin(found.fit.model, problem.bounds).any())
+    if request.is_draft or not is_held:
+        return dataclasses.replace(_solution_from(found, curve, request, progress), is_draft=is_held)
 
     # What the bounds leave unfitted would pass for noise, and for correlated errors. A free model shows the true ones.
     free, _ = _search_gcv(_independent_fit(dataclasses.replace(problem, bounds=_NO_BOUNDS)), progress)
