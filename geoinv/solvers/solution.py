@@ -60,7 +60,7 @@ class Solution:
     rule: str | None = None  # if it is not the one that was asked for
     leave_one_out: float | None = None
     noise_rise: float = 1.0  # the factor by which bounds have raised the noise estimate
-    is_draft: bool = False  # whether bounds were applied only roughly, as the request allowed
+    is_draft: bool = False  # whether work on the bounds was left out, as the request allowed
     noise_dof: float | None = None  # of the noise estimate, if they are not those of the misfit
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
     curve: dict[str, Floats] = field(default_factory=dict, repr=False)

@@ -131,7 +131,8 @@ class _Multigrid:
         self._levels: list[_Level] = []
         while (size := form.masses.size) > _COARSEST_CELLS:
             matrix = form.matrix().astype(np.float32)
-            cells = holders = np.arange(size)
+            cells = np.arange(size)
+            holders: Integers = cells
             while form.masses.size > size / _LEAST_COARSENING:
                 form, next_holders = form.coarsened()
                 holders = next_holders[holders]

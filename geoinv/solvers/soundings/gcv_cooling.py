@@ -54,10 +54,6 @@ class _Search(NamedTuple):
 
 def solve(problem: SoundingProblem, request: Request, progress: Progress = silent) -> SoundingSolution:
     """Invert every sounding, alone or under lateral constraints."""
-    # Curves within bounds need a free model as well, for the signs of smooth errors. It will do as a draft by itself.
-    if request.is_draft and problem.n_curves and np.isfinite(problem.bounds).any():
-        free = solve(dataclasses.replace(problem, bounds=_NO_BOUNDS), request, progress)
-        return dataclasses.replace(free, model=np.clip(free.model, *problem.bounds), is_draft=True)
     with single_threaded_blas(), at_most_threads(len(problem.data) // SOUNDINGS_PER_THREAD):
         if problem.lateral_constraints is None:
             return _solve(_independent_fit(problem), request, progress)
@@ -123,7 +119,7 @@ def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution
     problem = start.problem
     found, curve = _search_gcv(start, progress)
     is_held = bool(np.isin(found.fit.model, problem.bounds).any())
-    if request.is_draft or not is_held:
+    if not is_held or (request.is_draft and not problem.n_curves):  # such a draft needs nothing of a free model
         return dataclasses.replace(_solution_from(found, curve, request, progress), is_draft=is_held)
 
     # What the bounds leave unfitted would pass for noise, and for correlated errors. A free model shows the true ones.
