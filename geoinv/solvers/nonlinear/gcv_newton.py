@@ -30,6 +30,7 @@ _SETTLED = 0.002
 def minimize(descent: Descent, request: Request, solver: Solve) -> Outcome:
     """Solve each linearization with `solver`, and move toward its answer while the true objective falls."""
     asked_rule = request.rule
+    request = replace(request, is_draft=False)  # the test of convergence needs true minima
     request = defaults.for_linearizations(replace(descent.linearize().problem, data=descent.base.data), request)
     beta = 0.0
     for taken in range(1, _MOST_STEPS + 1):
@@ -54,6 +55,7 @@ def minimize(descent: Descent, request: Request, solver: Solve) -> Outcome:
 
     rule = solution.rule if request.rule == asked_rule else request.rule
     descent.facts |= {"rule": rule, "leave_one_out": solution.leave_one_out, "curve": solution.curve}
+    descent.facts["noise_rise"] = solution.noise_rise
     if request.rule not in (*RULES_THAT_FIND_THE_NOISE, "block-cv"):  # the residual at this weight is not the noise
         descent.facts["noise"] = solution.noise
     n_unpenalized = descent.base.n_data - descent.n_data

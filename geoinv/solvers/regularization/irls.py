@@ -3,7 +3,8 @@
 The problem is solved again and again, with its penalty reweighted by the last model. The norm 'compact' charges less
 for departing from the reference where the model already departs, which tends to the minimum-support penalty of Last
 and Kubik (1983). The norm 'blocky' charges less for a gradient where the model already has one, which tends to total
-variation (Farquharson and Oldenburg, 1998). The rule chooses the weight anew in each round.
+variation (Farquharson and Oldenburg, 1998). The rule chooses the weight anew in each round. Every round but the last is
+a draft, which applies any bounds only roughly.
 """
 
 from dataclasses import replace
@@ -14,6 +15,8 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.messages import Progress, hold_warnings
+from geoinv.solvers.limits import CONTRADICTED, GREATEST_FALL
+from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.regularization.penalty import Penalty
 from geoinv.solvers.regularization.tensor_mesh import Regularization
 from geoinv.solvers.request import Request, Solve
@@ -39,7 +42,7 @@ def solve(
 ) -> Solution:
     """Start from the smooth model, and reweight until the model stops changing or the rounds run out."""
     with hold_warnings() as held:
-        solution = solve_once(problem, request, progress)
+        solution = solve_once(problem, replace(request, is_draft=True), progress)
     iterations = solution.iterations
     is_by_blocks = solution.rule == "block-cv"
     if is_by_blocks:  # the rule gave way to block cross-validation, and later rounds will not say why
@@ -48,15 +51,29 @@ def solve(
             request = replace(request, rule="gcv", noise_floor=solution.noise)
         else:
             request = replace(request, rule="block-cv")
+    smooth = solution
+    is_contradicted = smooth.noise_rise > CONTRADICTED
+    if is_contradicted and smooth.beta:
+        # Cells that a bound holds at the reference get next to no scale. Before it meets the bounds, the rule would
+        # lower the weight until they fitted the data all the same, which is slow and of no use.
+        request = replace(request, least_weights=(smooth.beta / GREATEST_FALL,) * 2)
 
     for number in range(1, _MOST_ROUNDS + 1):
         last = solution.model
+        solve_round = partial(solve_once, problem.reweighted(last, norm))
+        of_round = partial(_of_round, progress, number)
         with hold_warnings() as held:
-            solution = solve_once(problem.reweighted(last, norm), request, partial(_of_round, progress, number))
+            solution = solve_round(replace(request, is_draft=number < _MOST_ROUNDS), of_round)
         iterations += solution.iterations
         if np.linalg.norm(solution.model - last) < _SETTLED * np.linalg.norm(last - last.mean()):
             break
+    if solution.is_draft:  # the rounds ended early
+        with hold_warnings() as held:
+            solution = solve_round(request, of_round)
+        iterations += solution.iterations
     held.release()
+    if is_contradicted:  # and so only the smooth round had a model that was truly free
+        solution = replace(solution, noise_rise=smooth.noise_rise * solution.noise / smooth.noise)
     return replace(solution, iterations=iterations, rule="block-cv" if is_by_blocks else solution.rule)
 
 
@@ -78,7 +95,7 @@ def total_variation(penalty: Penalty, departure: Floats) -> Penalty:
     assert isinstance(penalty, Regularization)
     gradients = penalty.gradients(departure)
     largest = max(np.abs(along_axis).max(initial=0) for along_axis in gradients)
-    return penalty.with_faces([1 / _relative_size(along_axis, largest) for along_axis in gradients])
+    return FaceWeighted(penalty, [1 / _relative_size(along_axis, largest) for along_axis in gradients])
 
 
 def minimum_support_of_layers(penalty: Floats, departures: Floats) -> Floats:
