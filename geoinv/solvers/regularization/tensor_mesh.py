@@ -199,8 +199,11 @@ def _along_axes(rows: Floats, matrices: Sequence[Floats]) -> Floats:
     Each row is seen as a tensor with an axis for each matrix, and is multiplied along one axis after another.
     """
     n_rows, stride = rows.shape
+    rows = np.ascontiguousarray(rows)  # or the products below would not go to BLAS
     for matrix in matrices:
         size = len(matrix)
+        if size == 1 and matrix.item() == 1:  # as across a section
+            continue
         stride //= size  # the number of values from one entry along this axis to the next
         matrix = matrix.astype(rows.dtype)
         rows = rows.reshape(-1, size) @ matrix if stride == 1 else matrix.T @ rows.reshape(-1, size, stride)
