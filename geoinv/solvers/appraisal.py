@@ -13,18 +13,21 @@ from scipy import ndimage
 
 from geoinv.arrays import Floats, Integers
 from geoinv.messages import Progress
-from geoinv.resources import single_threaded_blas, slices
 from geoinv.solvers import prior_samples
 from geoinv.solvers.linalg import data_space
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.regularization.tensor_mesh import Regularization
 from geoinv.solvers.solution import Appraisal, Solution, SoundingSolution
+from geoinv.threads import in_threads, single_threaded_blas, slices
 
 if TYPE_CHECKING:
     from geoinv.solvers.problem import LinearProblem, SoundingProblem
 
 _LEAST_FILTER_FACTOR = 1e-3  # an eigenvector that is fitted less adds nothing that could be seen
 _BATCH_VALUES = 8_000_000  # in the models that are held at once: 64 MB
+_CACHED_VALUES = 60_000  # in the models that are smoothed at once, which then stay in a core's cache
+_CELLS_PER_TASK = 2000  # the columns of the matrix that a thread multiplies at once
+_TASKS_PER_BATCH = 8  # a fixed number, so that the order of the sums does not depend on the threads
 _BATCH_SOUNDINGS = 2000  # whose matrices are held at once
 # A sampled appraisal is rough in any case. These are our own choices, for intervals that cover as the exact ones do.
 _AVERAGED_LENGTHS = 5  # the width of the average over cells, in lengths at which a single sample varies
@@ -76,19 +79,53 @@ def _back_projected(weighted: Weighted, rows: Floats) -> tuple[Floats, Floats]:
     return gradients, weighted.problem.regularization.smooth(gradients)
 
 
+def _fill_gradients(weighted: Weighted, rows: Floats, gradients: Floats) -> None:
+    """Put B' y into `gradients`, for each row y of data. Leading data that are zero in all rows cost nothing."""
+    matrix = weighted.problem.matrix
+    if not isinstance(matrix, np.ndarray):
+        gradients[:] = weighted.adjoint(rows)
+        return
+    first = rows.any(axis=0).argmax()
+    factors = (rows / weighted.errors)[:, first:].astype(matrix.dtype)
+
+    def fill(cells: slice) -> None:
+        scale = weighted.scale[cells].astype(matrix.dtype)
+        np.multiply(factors @ matrix[first:, cells], scale, out=gradients[:, cells])
+
+    in_threads(fill, slices(matrix.shape[1], _CELLS_PER_TASK))
+
+
 def _exactly(
     weighted: Weighted, beta: float, prior: Floats, eigenvalues: Floats, vectors: Floats, progress: Progress
 ) -> _Diagonals:
     """Sum the diagonals of R^-1 B' (K + beta I)^-1 B, and of that times R^-1, over the eigenvectors of K."""
     kept = eigenvalues > _LEAST_FILTER_FACTOR * min(beta, eigenvalues.max())
     modes = (vectors[:, kept] / np.sqrt(eigenvalues[kept] + beta)).T
-    resolution = np.zeros(weighted.scale.size)
-    removed_variance = np.zeros(weighted.scale.size)
-    for part in slices(len(modes), _BATCH_VALUES // weighted.scale.size):
-        progress(prior_samples.STAGE, part.start / len(modes))
-        gradients, models = _back_projected(weighted, modes[part])
-        resolution += np.einsum("ij,ij->j", gradients, models)
-        removed_variance += np.einsum("ij,ij->j", models, models)
+    if isinstance(weighted.problem.matrix, np.ndarray):
+        # The sums are the same for any rows Y with the same Y'Y. Those of a triangular Y need less of the matrix.
+        modes = np.linalg.qr(modes, mode="r")
+    penalty = weighted.problem.regularization
+    n_cells = weighted.scale.size
+
+    def sums_over(gradients: Floats) -> Floats:
+        sums = np.zeros((2, n_cells), gradients.dtype)
+        for rows in slices(len(gradients), _CACHED_VALUES // n_cells):
+            models = penalty.smooth(gradients[rows])
+            sums[0] += np.einsum("ij,ij->j", gradients[rows], models)
+            sums[1] += np.einsum("ij,ij->j", models, models)
+        return sums
+
+    totals = np.zeros((2, n_cells))
+    batch_size = min(max(_BATCH_VALUES // n_cells, 1), len(modes))
+    room = np.empty((batch_size, n_cells), weighted.problem.matrix.dtype)  # one for all, since fresh memory is slow
+    with single_threaded_blas():
+        for batch in slices(len(modes), batch_size):
+            progress(prior_samples.STAGE, batch.start / len(modes))
+            gradients = room[: batch.stop - batch.start]
+            _fill_gradients(weighted, modes[batch], gradients)
+            for sums in in_threads(sums_over, np.array_split(gradients, min(_TASKS_PER_BATCH, len(gradients)))):
+                totals += sums
+    resolution, removed_variance = totals
     effective_dof = float(np.sum(eigenvalues / (eigenvalues + beta)))
     return _Diagonals(resolution, np.clip(removed_variance / prior, 0, 1), effective_dof)
 
