@@ -10,6 +10,7 @@ from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.survey import Survey
 from geoinv.kernels import prism
 from geoinv.messages import Progress, silent, warn
+from geoinv.physics.gravity import gaussian_sums
 
 MGAL = 1e5  # per m/s2
 _PAIRS_PER_BATCH = 2e7
@@ -20,7 +21,10 @@ def matrix(stations: Floats, mesh: Mesh, progress: Progress = silent) -> Floats:
     stations = np.ascontiguousarray(stations, dtype=float)
     sensitivities = np.empty((len(stations), mesh.n_cells), dtype=np.float32)
     for batch in _batches(len(stations), mesh, "Computing sensitivities", progress):
-        prism.fill_matrix(stations[batch], *mesh.edges, MGAL, sensitivities[batch])
+        if gaussian_sums.is_faster(mesh):
+            gaussian_sums.fill_matrix(stations[batch], mesh, MGAL, sensitivities[batch])
+        else:
+            prism.fill_matrix(stations[batch], *mesh.edges, MGAL, sensitivities[batch])
     return sensitivities
 
 
