@@ -16,6 +16,7 @@ from geoinv.data.mesh import Mesh
 from geoinv.kernels import lattice, prism
 from geoinv.physics.gravity.lattice import ORDER, Level, lagrange
 from geoinv.physics.gravity.operator import MGAL
+from geoinv.physics.gravity.waves import LONGEST_PERIOD, Waves
 from geoinv.resources import in_threads, slices
 
 # A correction is dropped if it is under this share of the gravity of a slab as thick as the cell's layer. A smaller
@@ -25,6 +26,7 @@ _NEGLIGIBLE = 1e-5
 _VALUES_PER_FFT_TASK = 250_000
 _VALUES_PER_MIXING_TASK = 8 * _VALUES_PER_FFT_TASK
 _STATIONS_PER_TASK = 4000
+_FEWEST_TO_SHARE = 500  # more stations than these make at least two tasks
 
 
 class _Shares(NamedTuple):
@@ -100,12 +102,15 @@ class Convolution:
         strips = stations[:, 1] // level.reach
         self._order = np.lexsort((stations[:, 0], strips))
         stations = np.ascontiguousarray(stations[self._order])
-        self._parts = slices(len(stations), _STATIONS_PER_TASK)
+        self._parts = slices(len(stations), min(_STATIONS_PER_TASK, max(len(stations) // 2 + 1, _FEWEST_TO_SHARE)))
 
         # A product has four steps: onto the lattice, the convolution, out to the stations, and the correction.
         shares = (level.x.shares(mesh.x), level.y.shares(mesh.y))
         self._x_shares = _nonzero_shares(shares[0])
         self._y_shares = _nonzero_shares(shares[1])
+        self._waves = None  # those of the mesh and of the lattice, which take the place of a small FFT
+        if max(level.x.period, level.y.period) <= LONGEST_PERIOD:
+            self._waves = Waves(level.x, level.y, shares), Waves(level.x, level.y)
         kernel, self._spectrum = _kernel_and_spectrum(level, z_edges)
         self._first_nodes, self._weights = _interpolation_stencils(stations, level)
         self._corrections = self._near_corrections(stations, mesh, active, shares, kernel)
@@ -206,6 +211,9 @@ class Convolution:
 
         # The axes are transformed one at a time, so that the rows of padding need no transform along x.
         def transform(part: slice) -> None:
+            if self._waves:
+                self._waves[is_adjoint].analyse(grids[part], source_spectra[part].view(np.float32))
+                return
             on_lattice = grids[part] if is_adjoint else self._onto_lattice(grids[part])
             source_spectra[part, : y.size] = scipy.fft.rfft(on_lattice, x.period)
             source_spectra[part, y.size :] = 0
@@ -220,6 +228,9 @@ class Convolution:
             lattice.mix(self._spectrum, given, is_adjoint, part.start, part.stop, as_real(target_spectra))
 
         def transform_back(part: slice) -> None:
+            if self._waves:
+                self._waves[not is_adjoint].synthesize(target_spectra[part].view(np.float32), targets[part])
+                return
             rows = scipy.fft.ifft(target_spectra[part], axis=1, overwrite_x=True)[:, : y.size]
             on_lattice = scipy.fft.irfft(rows, x.period)[:, :, : x.size]
             targets[part] = self._onto_mesh(on_lattice) if is_adjoint else on_lattice
