@@ -10,7 +10,9 @@ import scipy.linalg
 
 from geoinv.arrays import Floats
 from geoinv.messages import InputError
+from geoinv.solvers.linalg.sparse_products import SparseProducts
 from geoinv.solvers.record import count
+from geoinv.threads import in_threads, slices
 
 if TYPE_CHECKING:
     from geoinv.solvers.problem import LinearProblem
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 _NEGLIGIBLE_RESPONSE = 1e-13  # relative to the data of a random model
 _NEGLIGIBLE_DATA = 1e-12  # relative to the data before anything was subtracted
 _LEAST_DISTINCT = 1e-3  # the share of a uniform model's data that the unpenalized effects must leave unexplained
+_ENTRIES_PER_TASK = 8_000_000  # of a dense matrix, in a thread's share of a product
 
 
 class NothingLeft(InputError):
@@ -112,8 +115,7 @@ class Weighted:
         """Return the weighted data B u of each vector of unknowns u. The product is in the matrix's own precision."""
         matrix = self.problem.matrix
         count(products=rows.size // self.scale.size)
-        changes = (self.scale * rows).astype(matrix.dtype)
-        return self.project((matrix @ changes.T).T / self.errors)
+        return self._data_of((self.scale * rows).astype(matrix.dtype))
 
     def adjoint(self, rows: Floats) -> Floats:
         """Return B' y for each vector of weighted data y, which must already be projected."""
@@ -127,12 +129,30 @@ class Weighted:
         count(products=2 * len(rows))
         gradients = scale * self._back_project(rows)
         changes = (scale * self.problem.regularization.smooth(gradients)).astype(matrix.dtype, copy=False)
-        return self.project((matrix @ changes.T).T / self.errors)
+        return self._data_of(changes)
+
+    def _data_of(self, changes: Floats) -> Floats:
+        """Return the weighted and projected data of each change of the model."""
+        sparse = self._sparse_products(changes)
+        data = sparse.forward(changes) if sparse else (self.problem.matrix @ changes.T).T
+        return self.project(data / self.errors)
 
     def _back_project(self, rows: Floats) -> Floats:
         """Return A' (y / errors) for each vector of weighted data y, in the matrix's own precision."""
         matrix = self.problem.matrix
-        return (matrix.T @ (rows / self.errors).astype(matrix.dtype).T).T
+        unweighted = (rows / self.errors).astype(matrix.dtype)
+        sparse = self._sparse_products(rows)
+        return sparse.adjoint(unweighted) if sparse else (matrix.T @ unweighted.T).T
+
+    def _sparse_products(self, rows: Floats) -> SparseProducts | None:
+        """Return the faster way to multiply these rows, if they are several and the matrix is large and sparse."""
+        problem = self.problem
+        if rows.ndim == 1 or len(rows) == 1 or not SparseProducts.suits(problem.matrix):
+            return None
+        if "sparse products" not in problem.memo:
+            problem.memo["sparse products"] = SparseProducts(problem.matrix)
+        products: SparseProducts = problem.memo["sparse products"]
+        return products
 
     @cached_property
     def _rounded_scale(self) -> Floats:
@@ -144,8 +164,7 @@ class Weighted:
         matrix = self.problem.matrix
         count(products=1)
         if isinstance(matrix, np.ndarray):
-            # This sums in double precision, without a double-precision copy of the matrix.
-            return np.einsum("ij,j->i", matrix, model, dtype=float)
+            return _exact_product(matrix, model)
         return matrix @ model
 
     def null_part(self, change: Floats, residual: Floats | float) -> Floats | float:
@@ -168,7 +187,7 @@ class Weighted:
         count(products=1)
         if isinstance(matrix, np.ndarray):
             # The terms cancel strongly, so they are summed in double precision.
-            back_projection = np.einsum("ij,i->j", matrix, weighted_multipliers, dtype=float)
+            back_projection = _exact_product(matrix.T, weighted_multipliers)
         else:
             back_projection = matrix.T @ weighted_multipliers
         change = self.problem.regularization.covariance(back_projection)
@@ -177,6 +196,12 @@ class Weighted:
     def fit(self, model: Floats) -> tuple[Floats, Floats]:
         """Return a model's predicted data with the best-fitting unpenalized effects added, and their coefficients."""
         return with_effects(self.problem, self.predict(model))
+
+
+def _exact_product(matrix: Floats, vector: Floats) -> Floats:
+    """Return a dense matrix times a vector, summed in double precision without a double-precision copy of the matrix."""
+    bands = slices(len(matrix), _ENTRIES_PER_TASK // max(vector.size, 1))
+    return np.concatenate(in_threads(lambda band: np.einsum("ij,j->i", matrix[band], vector, dtype=float), bands))
 
 
 def free_directions(problem: "LinearProblem") -> Floats:
