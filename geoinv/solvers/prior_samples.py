@@ -12,6 +12,7 @@ import scipy.sparse
 
 from geoinv.arrays import Floats
 from geoinv.messages import Progress
+from geoinv.solvers.linalg import block_lanczos
 from geoinv.solvers.linalg.conjugate_gradients import ConjugateGradients
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.linear.costs import appraisal_samples
@@ -50,7 +51,8 @@ def simulate(weighted: Weighted, beta: float, progress: Progress) -> Samples:
 
 def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progress) -> Floats:
     """Multiply each row by (K + beta I)^-1, by conjugate gradients, until the models that follow have settled."""
-    solver = ConjugateGradients(right_sides)
+    precondition = block_lanczos.preconditioner(weighted, beta)
+    solver = ConjugateGradients(right_sides, precondition(right_sides))
     images = np.zeros_like(right_sides)  # K times the solutions
     for step in range(_MOST_STEPS):
         progress(STAGE, 1 - 0.97**step)
@@ -58,8 +60,9 @@ def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progr
         shifted_products = products + beta * solver.direction
         lengths = solver.advance(np.vecdot(solver.direction, shifted_products))
         images += lengths * products
-        solver.turn(solver.residual - lengths * shifted_products)
+        residuals = solver.residual - lengths * shifted_products
+        solver.turn(residuals, precondition(residuals))
         # A residual r leaves an error of at most |r|^2 / (4 beta) in the penalty's squared norm.
-        if solver.squared_norm.sum() / (4 * beta) <= _ACCURACY * np.sum(solver.solution * images):
+        if np.sum(residuals**2) / (4 * beta) <= _ACCURACY * np.sum(solver.solution * images):
             break
     return solver.solution

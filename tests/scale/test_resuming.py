@@ -57,9 +57,9 @@ def test_the_command_resumes_after_a_kill(run, gravity_survey, tmp_path):
     script = f"""
 import os, signal
 from geoinv import checkpoints, cli
-from geoinv.solvers.linear import lanczos
-checkpoints.SECONDS_BETWEEN, step = 0, lanczos._Chains.step
-lanczos._Chains.step = lambda self: step(self) if len(self.diagonal) < 10 else os.kill(os.getpid(), signal.SIGKILL)
+from geoinv.solvers.linalg.block_lanczos import BlockChains
+checkpoints.SECONDS_BETWEEN, step = 0, BlockChains.step
+BlockChains.step = lambda self: step(self) if len(self.diagonal) < 5 else os.kill(os.getpid(), signal.SIGKILL)
 cli.main({command})
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL

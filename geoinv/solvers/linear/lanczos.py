@@ -15,6 +15,8 @@ import scipy.linalg
 from geoinv.arrays import Floats
 from geoinv.checkpoints import Stage
 from geoinv.messages import InputError, Progress, silent, warn
+from geoinv.solvers.linalg import block_lanczos
+from geoinv.solvers.linalg.block_lanczos import BlockChains
 from geoinv.solvers.linalg.trace import random_signs, spectral_density
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.linear.costs import lanczos_vectors
@@ -30,19 +32,27 @@ _BRACKET = 0.005  # the widest relative gap between the bounds; it leaves the no
 _BELOW_CHOICE = 2  # the brackets must close this far past the chosen weight, or a better one might lie there
 _BELOW_CHOICE_SHOWN = 6  # the curves are kept down to this far past it, where they are still roughly right
 _MOST_STEPS = 1500  # the basis, and the work of keeping it orthogonal, grow with each
-# A check of the brackets costs several eigendecompositions. It comes after so many steps, or an eighth more.
-_FEWEST_STEPS_BETWEEN_CHECKS = 6
+# A check of the brackets costs several eigendecompositions. The next is the chains' own number of steps later, or an
+# eighth more.
+_STEPS_BEFORE_FIRST_CHECK = 6
 _FIRST_BASIS_SIZE = 32  # vectors; it grows by half when it is full
 _ORTHOGONAL = 1e-4  # if a pass of Gram-Schmidt removes less than this share of the squared norm, one pass will do
 _FINEST_RESOLUTION = 1e-9  # of the largest eigenvalue; smaller weights would need more steps than are allowed
 
 
+def _rounding_of(weighted: Weighted) -> float:
+    """Return the share of K's largest eigenvalue that is lost to rounding in a product."""
+    return 10 * float(np.finfo(weighted.problem.matrix.dtype).eps)
+
+
 class _Chains:
-    """Lanczos recurrences on K from several starting rows at once: first the data, and then the probes.
+    """Separate Lanczos recurrences on K from several starting rows at once: first the data, and then the probes.
 
     Each chain builds a tridiagonal matrix, whose entries are the columns of `diagonal` and `off_diagonal`. Only the
     first chain keeps its basis, from which the model is built.
     """
+
+    steps_between_checks = 6
 
     def __init__(self, weighted: Weighted, starts: Floats) -> None:
         self._weighted = weighted
@@ -50,7 +60,7 @@ class _Chains:
         self._current = starts / self.norms[:, None]
         self._previous = np.zeros_like(starts)
         self._basis = np.empty((_FIRST_BASIS_SIZE, starts.shape[1]), dtype=weighted.problem.matrix.dtype)
-        self._rounding = 10 * float(np.finfo(self._basis.dtype).eps)
+        self._rounding = _rounding_of(weighted)
         self.diagonal: list[Floats] = []
         self.off_diagonal: list[Floats] = []
 
@@ -93,6 +103,10 @@ class _Chains:
             self._current = state["current"]
             self._previous = state["previous"]
             self._basis = state["basis"]
+
+    def finish(self) -> dict[str, Any]:
+        """Return what a checkpoint must keep of a finished run, beside its multipliers."""
+        return {"diagonal": self.diagonal, "off_diagonal": self.off_diagonal}
 
     def quadrature(self, chain: int, radau: bool = False) -> tuple[Floats, Floats]:
         """The eigenvalues and eigenvectors of one chain's matrix, which give the nodes and weights of Gauss's rule.
@@ -143,6 +157,14 @@ def _orthogonalize(vector: Floats, basis: Floats) -> None:
             return
 
 
+def _chains_from(weighted: Weighted, starts: Floats) -> _Chains | BlockChains:
+    """Return one block recurrence from these rows or, for a large survey, a recurrence from each."""
+    if starts.shape[1] > block_lanczos.MOST_DATA:
+        return _Chains(weighted, starts)
+    rounding = _rounding_of(weighted)
+    return BlockChains(weighted, starts, rounding, resolution=max(_FINEST_RESOLUTION, rounding))
+
+
 class _Bracket(NamedTuple):
     """The rule's weights on the chains so far, and the relative `gap` between the bounds just below them."""
 
@@ -151,7 +173,7 @@ class _Bracket(NamedTuple):
     gap: float
 
 
-def _bracket(chains: _Chains, request: Request) -> _Bracket:
+def _bracket(chains: _Chains | BlockChains, request: Request) -> _Bracket:
     if not np.max(chains.diagonal) > 0:
         raise InputError("No datum depends on any cell of the mesh.")
     lower = chains.spectrum(radau=False)
@@ -167,14 +189,14 @@ def _bracket(chains: _Chains, request: Request) -> _Bracket:
 
 
 def _close_brackets(
-    chains: _Chains, request: Request, checkpoint: Stage, progress: Progress
+    chains: _Chains | BlockChains, request: Request, checkpoint: Stage, progress: Progress
 ) -> tuple[_Bracket, dict[str, Floats]]:
     """Take steps until the bounds agree around the chosen weight. It returns the last check, and their history."""
     gap = 1.0
     wanted = 0
     rows = []
     while gap > _BRACKET and wanted < _MOST_STEPS:
-        wanted += max(_FEWEST_STEPS_BETWEEN_CHECKS, wanted // 8)
+        wanted += max(chains.steps_between_checks, wanted // 8) if wanted else _STEPS_BEFORE_FIRST_CHECK
         if wanted < len(chains.diagonal):  # the run that is being resumed found the brackets open here
             continue
         while len(chains.diagonal) < wanted:
@@ -196,7 +218,7 @@ def _run_chains(
     """Return the last check of the brackets, the multipliers at its weight, the number of steps, and the history."""
     n_data = weighted.data.size
     probes = weighted.project(random_signs((lanczos_vectors(n_data) - 1, n_data)))
-    chains = _Chains(weighted, np.vstack([weighted.data, probes]))
+    chains = _chains_from(weighted, np.vstack([weighted.data, probes]))
 
     count(solves=1)
     checkpoint = Stage("lanczos")
@@ -206,7 +228,7 @@ def _run_chains(
     beta = bracket.weights.of_model.beta
 
     multipliers = checkpoint.saved["multipliers"] if "multipliers" in checkpoint.saved else chains.multipliers(beta)
-    checkpoint.offer(diagonal=chains.diagonal, off_diagonal=chains.off_diagonal, multipliers=multipliers)
+    checkpoint.offer(**chains.finish(), multipliers=multipliers)
     return bracket, multipliers, len(chains.diagonal), history
 
 
