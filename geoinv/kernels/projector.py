@@ -95,7 +95,8 @@ def project(
 ) -> Floats:
     """The projections of the chosen `views`. `across` and `along` are half of one diffusion's variance."""
     projections = np.empty((views.size, bins, volume.shape[1]), np.float32)
-    _project(views.size, volume, views, slot, share, transmission, planes, across, along, projections)
+    diffusion = (across, along) if planes > 1 else None  # with None, the blur is not even compiled
+    _project(views.size, volume, views, slot, share, transmission, planes, diffusion, projections)
     return projections
 
 
@@ -109,8 +110,7 @@ def _project(
     share: Floats,
     transmission: Integers,
     planes: int,
-    across: float,
-    along: float,
+    diffusion: tuple[float, float] | None,
     projections: Floats,
 ) -> None:
     _, bins, rows = projections.shape
@@ -118,9 +118,11 @@ def _project(
     for index in range(start, stop):
         view, stack = views[index], np.zeros((planes * width, rows), np.float32)
         _splat(volume, slot[view], share[view], transmission[view], stack)
-        for plane in range(planes - 1, 0, -1):
-            top = plane * width
-            _diffuse(stack[top : top + width], across, along, stack[top - width : top], True)
+        if diffusion is not None:
+            across, along = diffusion
+            for plane in range(planes - 1, 0, -1):
+                top = plane * width
+                _diffuse(stack[top : top + width], across, along, stack[top - width : top], True)
         _copy(stack[1 : bins + 1], projections[index])
 
 
@@ -174,7 +176,11 @@ def back_project(
     volume = np.zeros((columns, rows), np.float32)
     for start in range(0, views.size, batch):
         chosen = views[start : start + batch]
-        _spread_views(chosen.size, projections[start:], across, along, stacks)
+        if planes > 1:
+            _spread_views(chosen.size, projections[start:], across, along, stacks)
+        else:
+            stacks[:, :: width - 1] = 0  # the spare bins
+            stacks[: chosen.size, 1:-1] = projections[start : start + batch]
         _gather_blocks(-(-columns // _BLOCK), stacks, chosen, slot, share, transmission, volume)
     return volume
 

@@ -14,7 +14,13 @@ _ON_EDGE = 1e-9  # as a share of a cell's width, or of the ray
 def _locate(edges: Floats, start: float, step: float, entry: float) -> tuple[int, int]:
     """The cell along one axis in which a ray begins, and 2 if it runs along that cell's upper edge, else 1."""
     position = start + entry * step
-    cell = min(max(int(np.searchsorted(edges, position)) - 1, 0), edges.size - 2)
+    cell, beyond = 0, edges.size - 1
+    while beyond - cell > 1:  # a bisection, which compiles far sooner than NumPy's searchsorted
+        middle = (cell + beyond) // 2
+        if edges[middle] < position:
+            cell = middle
+        else:
+            beyond = middle
     slack = _ON_EDGE * (edges[cell + 1] - edges[cell])
     if abs(step) <= slack:
         if cell > 0 and position - edges[cell] <= slack:

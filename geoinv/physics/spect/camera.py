@@ -7,6 +7,7 @@ survey's `axis_offset` from there toward the last bin.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from geoinv.data.survey import Survey
 from geoinv.kernels import projector
 from geoinv.messages import InputError
 from geoinv.physics.spect.collimator import WIDEST_BLUR, Blur, require_radius
-from geoinv.resources import slices, thread_count
+from geoinv.threads import in_threads, slices, thread_count
 
 # The collimator's blur is made by repeated diffusion; see `kernels.projector`. A smaller step follows the blur's growth
 # with distance more closely, and needs more planes.
@@ -28,6 +29,7 @@ _HALO_DEVIATIONS = 6  # a Gaussian has fallen to 2e-8 of its peak there, which s
 _HALO_SPARE_ROWS = 2  # because a few steps of diffusion are not yet a Gaussian
 _SPARE_BINS = 2  # one at each end of the detector catches what misses it
 _STACK_BYTES = 4e6  # of the blur planes that a back projection holds at once, so that they stay in the cache
+_BRIEF_PROJECTION = 5e6  # voxels times views, which take a millisecond or two
 _NUDGE = 1e-6  # bins; it keeps the second of a shadow's two bins from passing the last spare one
 
 
@@ -255,6 +257,15 @@ class Camera:
         projections = self._with_margin(projections)
         parts = self._workers.call("back_project", [(projections[:, :, reach], views) for reach in self._reaches])
         return np.hstack(parts)
+
+    def for_each(self, product: Callable[[Floats], Floats], columns: Floats) -> Floats:
+        """Return, as columns, a `product` that uses this camera for each of the `columns`.
+
+        If one projection is too brief to be shared among threads, each thread takes whole products.
+        """
+        is_brief = self._geometry.slot.size * self._rows < _BRIEF_PROJECTION and not cluster.worker_count()
+        products = in_threads(product, columns.T) if is_brief else [product(column) for column in columns.T]
+        return np.array(products).T
 
     def _with_margin(self, projections: Floats) -> Floats:
         margin = self._geometry.margin

@@ -4,7 +4,7 @@ The geometry and its conventions are in `camera`.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -255,18 +255,27 @@ class SpectPlan(Plan):
             scale = self._support * pilot / pilot.max()
         inside = camera.columns[box].ravel()
         rows = counts.shape[2]
+        # Indices are several times faster than masks, in these products of a few milliseconds.
+        columns, bins = np.flatnonzero(inside), np.flatnonzero(used)
 
         def project(activity: Floats) -> Floats:
-            return camera.project(activity.reshape(-1, rows)[inside], camera.views)[used]
+            return camera.project(activity.reshape(-1, rows).take(columns, axis=0), camera.views).take(bins)
 
         def back_project(data: Floats) -> Floats:
-            projections = np.zeros_like(counts)
-            projections[used] = data.ravel()
+            projections = np.zeros(counts.size, np.float32)
+            projections[bins] = data.ravel()
             activity = np.zeros((inside.size, rows), np.float32)
-            activity[inside] = camera.back_project(projections, camera.views)
+            activity[columns] = camera.back_project(projections.reshape(counts.shape), camera.views)
             return activity.ravel()
 
-        matrix = LinearOperator((used.sum(), inside.size * rows), project, back_project, dtype=np.float32)
+        matrix = LinearOperator(
+            (used.sum(), inside.size * rows),
+            project,
+            back_project,
+            matmat=partial(camera.for_each, project),
+            rmatmat=partial(camera.for_each, back_project),
+            dtype=np.float32,
+        )
         dx, dy, dz = self.mesh.widths
         widths = (dy[box[0]], dx[box[1]], dz)
         lengths = [self._smoothing, self._smoothing, self._smoothing / self.options.anisotropy]
