@@ -48,7 +48,7 @@ def automatic_mesh(sources: Floats, receivers: Floats, cell_size: float | None) 
 
     The mesh is a panel one cell thick if the sensors share a plane, and otherwise a box in the survey's own frame.
     """
-    points = np.unique(np.vstack([sources, receivers]), axis=0)
+    points, _ = _distinct_points(np.vstack([sources, receivers]))
     ray_length = float(np.median(np.linalg.norm(receivers - sources, axis=1)))
     plane = _best_plane(points)
     thickness = np.ptp(plane.to_local(points)[:, 1])
@@ -135,7 +135,7 @@ def _strike_direction(normal: Floats) -> Floats:
 
 def sensor_numbers(points: Floats, ray_length: float) -> Integers:
     """Number the sensors from zero. Positions that differ only by the slack in a cable get the same number."""
-    distinct, which = np.unique(points, axis=0, return_inverse=True)
+    distinct, which = _distinct_points(points)
     tree = KDTree(distinct)
     groups = np.full(len(distinct), -1)  # -1 until a position has joined a group
     for index, point in enumerate(distinct):
@@ -143,7 +143,17 @@ def sensor_numbers(points: Floats, ray_length: float) -> Integers:
             near = np.array(tree.query_ball_point(point, _SAME_SENSOR * ray_length))
             groups[near[groups[near] < 0]] = index
     _, numbers = np.unique(groups, return_inverse=True)
-    return numbers[which.ravel()]
+    return numbers[which]
+
+
+def _distinct_points(points: Floats) -> tuple[Floats, Integers]:
+    """Return the distinct rows, sorted, and each point's index among them. NumPy's `unique` is far slower on rows."""
+    order = np.lexsort(points.T[::-1])
+    ordered = points[order]
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    which = np.empty(len(points), int)
+    which[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], which
 
 
 def dipole_pattern(sources: Floats, receivers: Floats) -> Floats:

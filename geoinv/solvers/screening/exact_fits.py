@@ -26,6 +26,7 @@ from geoinv.solvers.screening.fits import Fit, Fitter
 _BETAS_PER_DECADE = 2
 _REFINEMENTS = 4  # each halves the spacing
 _DEPENDENT = 1e-7  # a combination of unit columns that is shorter than this is zero but for rounding
+_WIDEST_RANGE = 1e3  # of the rows' factors, up to which Cholesky's method leaves columns orthonormal to 1e-10
 
 
 class _Basis(NamedTuple):
@@ -82,7 +83,7 @@ class ExactFitter(Fitter):
         """Return what a fit leaves of these `components`, and the trace of I - H, when these `vectors` are free."""
         factors = self._spectrum.residual_factors(beta)
         root = np.sqrt(factors)
-        q, _ = np.linalg.qr(root[:, None] * vectors)
+        q = _orthonormalized(root, vectors)
         scaled = root * components
         return root * (scaled - q @ (scaled @ q)), float(factors @ (1 - np.sum(q**2, axis=1)))
 
@@ -113,3 +114,14 @@ class ExactFitter(Fitter):
         lengths = np.maximum(np.linalg.norm(system, axis=0), np.finfo(float).tiny)
         right_side = np.append(root * self._spectrum.components, np.zeros(deviations.size))
         return (np.linalg.lstsq(system / lengths, right_side)[0] / lengths)[: fit.columns.shape[1]]
+
+
+def _orthonormalized(factors: Floats, vectors: Floats) -> Floats:
+    """Return orthonormal columns that span the orthonormal `vectors`, once each row is multiplied by its factor.
+
+    Cholesky's method takes a fraction of the time of Householder's, but squares the condition number.
+    """
+    columns = factors[:, None] * vectors
+    if not vectors.size or factors.max() > _WIDEST_RANGE * factors.min():
+        return np.linalg.qr(columns)[0]
+    return columns @ np.linalg.inv(np.linalg.cholesky(columns.T @ columns)).T
