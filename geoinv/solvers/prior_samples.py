@@ -21,6 +21,8 @@ from geoinv.solvers.record import remembered
 STAGE = "Appraising the model"
 # What follows from a few samples is rough in any case, so their inversions may be too.
 _ACCURACY = 0.1  # of each sample's squared norm, at which its inversion stops
+# Steps that a Lanczos basis preconditions are few, and their error comes near its bound and adds to the squared norm.
+_ACCURACY_FROM_BASIS = 0.01
 _MOST_STEPS = 400
 
 
@@ -51,7 +53,9 @@ def simulate(weighted: Weighted, beta: float, progress: Progress) -> Samples:
 
 def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progress) -> Floats:
     """Multiply each row by (K + beta I)^-1, by conjugate gradients, until the models that follow have settled."""
-    precondition = block_lanczos.preconditioner(weighted, beta)
+    from_basis = block_lanczos.preconditioner(weighted, beta)
+    precondition = from_basis or np.copy
+    accuracy = _ACCURACY_FROM_BASIS if from_basis else _ACCURACY
     solver = ConjugateGradients(right_sides, precondition(right_sides))
     images = np.zeros_like(right_sides)  # K times the solutions
     for step in range(_MOST_STEPS):
@@ -63,6 +67,6 @@ def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progr
         residuals = solver.residual - lengths * shifted_products
         solver.turn(residuals, precondition(residuals))
         # A residual r leaves an error of at most |r|^2 / (4 beta) in the penalty's squared norm.
-        if np.sum(residuals**2) / (4 * beta) <= _ACCURACY * np.sum(solver.solution * images):
+        if np.sum(residuals**2) / (4 * beta) <= accuracy * np.sum(solver.solution * images):
             break
     return solver.solution

@@ -92,13 +92,18 @@ def test_a_block_finds_what_separate_chains_do_in_fewer_products(sizes, monkeypa
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_the_basis_of_the_steps_speeds_the_simulated_surveys(dtype):
+def test_the_basis_of_the_steps_speeds_the_simulated_surveys(dtype, monkeypatch):
     problem = spots(dtype=dtype)
     beta = lanczos.solve(problem, Request()).beta
     with counting() as with_basis:
         found = prior_samples.simulate(Weighted(problem), beta, silent)
     with counting() as without:
-        expected = prior_samples.simulate(Weighted(spots(dtype=dtype)), beta, silent)
+        prior_samples.simulate(Weighted(spots(dtype=dtype)), beta, silent)
     assert with_basis.products < without.products / 3
-    error = np.linalg.norm(found.multipliers - expected.multipliers) / np.linalg.norm(expected.multipliers)
-    assert error < 0.2
+
+    # The appraisal counts the degrees of freedom from y' K y, so a rough solution must not inflate that.
+    monkeypatch.setattr(prior_samples, "_ACCURACY", 1e-6)
+    weighted = Weighted(spots())
+    exact = prior_samples.simulate(weighted, beta, silent)
+    norms = [np.sum(each.multipliers * weighted.kernel_times(each.multipliers)) for each in (found, exact)]
+    assert norms[0] == pytest.approx(norms[1], rel=0.025)

@@ -151,14 +151,14 @@ def _orthonormalized(rows: Floats, least: float) -> tuple[Floats, Floats]:
     return factor, directions
 
 
-def preconditioner(weighted: Weighted, beta: float) -> Callable[[Floats], Floats]:
+def preconditioner(weighted: Weighted, beta: float) -> Callable[[Floats], Floats] | None:
     """Return a function that multiplies rows by about (K + beta I)^-1, up to a factor.
 
     It takes out the large eigenvalues that block Lanczos steps on this problem have found (Frangella, Tropp and Udell,
-    2023). If there were no such steps, it is the identity.
+    2023). If there were no such steps, there is none.
     """
     if _KEY not in weighted.problem.memo:
-        return np.copy
+        return None
     nodes, vectors, basis, rounding = weighted.problem.memo[_KEY]
     # The eigenvalues are brought down to about the least that was found, which those that were missed may reach.
     least = max(nodes[nodes > rounding * nodes.max()].min(initial=nodes.max()), _ROUNDINGS * rounding * nodes.max())
