@@ -199,7 +199,7 @@ class Weighted:
 
 
 def _exact_product(matrix: Floats, vector: Floats) -> Floats:
-    """Return a dense matrix times a vector, summed in double precision without a double-precision copy of the matrix."""
+    """Return a dense matrix times a vector, summed in double precision without copying the matrix into that."""
     bands = slices(len(matrix), _ENTRIES_PER_TASK // max(vector.size, 1))
     return np.concatenate(in_threads(lambda band: np.einsum("ij,j->i", matrix[band], vector, dtype=float), bands))
 
