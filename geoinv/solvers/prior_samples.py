@@ -12,6 +12,7 @@ import scipy.sparse
 
 from geoinv.arrays import Floats
 from geoinv.messages import Progress
+from geoinv.solvers.linalg import block_lanczos
 from geoinv.solvers.linalg.conjugate_gradients import ConjugateGradients
 from geoinv.solvers.linalg.stationary import preconditioner
 from geoinv.solvers.linalg.weighted import Weighted
@@ -22,6 +23,8 @@ STAGE = "Appraising the model"
 # What follows from a few samples is rough in any case, so their inversions may be too.
 _ACCURACY = 0.1  # of each sample's squared norm, at which its inversion stops
 _ESTIMATED_ACCURACY = 0.003  # the same, where the error is estimated and not bounded from far above
+# Steps that a Lanczos basis preconditions are few, and their error comes near its bound and adds to the squared norm.
+_ACCURACY_FROM_BASIS = 0.01
 _MOST_STEPS = 400
 
 
@@ -52,8 +55,10 @@ def simulate(weighted: Weighted, beta: float, progress: Progress) -> Samples:
 
 def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progress) -> Floats:
     """Multiply each row by (K + beta I)^-1, by conjugate gradients, until the models that follow have settled."""
-    precondition = preconditioner(weighted, beta)
-    solver = ConjugateGradients(right_sides, precondition(right_sides) if precondition else None)
+    stationary = preconditioner(weighted, beta)
+    precondition = stationary or block_lanczos.preconditioner(weighted, beta) or np.copy
+    accuracy = _ACCURACY if precondition is np.copy else _ACCURACY_FROM_BASIS
+    solver = ConjugateGradients(right_sides, precondition(right_sides))
     images = np.zeros_like(right_sides)  # K times the solutions
     for step in range(_MOST_STEPS):
         progress(STAGE, 1 - 0.97**step)
@@ -62,10 +67,14 @@ def _solve(weighted: Weighted, beta: float, right_sides: Floats, progress: Progr
         lengths = solver.advance(np.vecdot(solver.direction, shifted_products))
         images += lengths * products
         residuals = solver.residual - lengths * shifted_products
-        solver.turn(residuals, precondition(residuals) if precondition else None)
+        solver.turn(residuals, precondition(residuals))
         # A residual r leaves an error in the penalty's squared norm of at most |r|^2 / (4 beta), and of at most
-        # r' (K + beta I)^-1 r, which the preconditioner estimates.
-        allowed = _ESTIMATED_ACCURACY if precondition else 4 * beta * _ACCURACY
-        if solver.squared_norm.sum() <= allowed * np.sum(solver.solution * images):
+        # r' (K + beta I)^-1 r, which the stationary preconditioner estimates.
+        squared_norm = np.sum(solver.solution * images)
+        if stationary:
+            has_settled = solver.squared_norm.sum() <= _ESTIMATED_ACCURACY * squared_norm
+        else:
+            has_settled = np.sum(residuals**2) / (4 * beta) <= accuracy * squared_norm
+        if has_settled:
             break
     return solver.solution

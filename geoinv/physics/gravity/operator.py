@@ -9,6 +9,7 @@ from geoinv.arrays import Floats
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.kernels import prism
 from geoinv.messages import Progress, silent
+from geoinv.physics.gravity import gaussian_sums
 
 MGAL = 1e5  # per m/s2
 _PAIRS_PER_BATCH = 2e7
@@ -19,7 +20,10 @@ def matrix(stations: Floats, mesh: Mesh, progress: Progress = silent) -> Floats:
     stations = np.ascontiguousarray(stations, dtype=float)
     sensitivities = np.empty((len(stations), mesh.n_cells), dtype=np.float32)
     for batch in _batches(len(stations), mesh, "Computing sensitivities", progress):
-        prism.fill_matrix(stations[batch], *mesh.edges, MGAL, sensitivities[batch])
+        if gaussian_sums.is_faster(mesh):
+            gaussian_sums.fill_matrix(stations[batch], mesh, MGAL, sensitivities[batch])
+        else:
+            prism.fill_matrix(stations[batch], *mesh.edges, MGAL, sensitivities[batch])
     return sensitivities
 
 
