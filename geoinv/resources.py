@@ -4,16 +4,16 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from geoinv import cgroups
 from geoinv.messages import InputError
 
 Item = TypeVar("Item")
@@ -53,10 +53,7 @@ def memory_limit() -> float:
     """In bytes: the limit that was given, or most of what is free."""
     if (given := _memory.get()) is not None:
         return given
-    free = float(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):  # a container may have less than its machine
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()) - psutil.Process().memory_info().rss)
-    return _SHARE_OF_FREE * free
+    return _SHARE_OF_FREE * min(psutil.virtual_memory().available, cgroups.free_memory())
 
 
 def fits(needed: float) -> bool:
