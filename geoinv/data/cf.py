@@ -7,13 +7,13 @@ variables that only describe others. `described` changes no value, and records w
 import json
 import math
 import re
-import warnings
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from geoinv import library_warnings
 from geoinv.data.layers import layer_edges
 from geoinv.data.mesh import edges_of
 from geoinv.version import __version__
@@ -151,7 +151,7 @@ def _projected_system(crs: str | None) -> "pyproj.CRS | None":
 
 def _grid_mapping(system: "pyproj.CRS") -> dict[str, Any]:
     """Return the attributes of CF's appendix F, with `crs_wkt`; or none, if CF has no words for the projection."""
-    with warnings.catch_warnings(action="ignore"):  # of parameters that CF lacks, but which crs_wkt holds
+    with library_warnings.ignored():  # of parameters that CF lacks, but which crs_wkt holds
         mapping = system.to_cf()
     name = mapping.get("grid_mapping_name")
     if name == "polar_stereographic" and "standard_parallel" in mapping:  # pyproj leaves out which pole it is

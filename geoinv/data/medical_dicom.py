@@ -1,7 +1,6 @@
 """A SPECT image as DICOM: a multi-frame NM image of the type RECON TOMO (PS3.3, A.5 and C.8.4)."""
 
 import struct
-import warnings
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geoinv import library_warnings
 from geoinv.data import medical
 from geoinv.data.result import Result, survey_of
 from geoinv.data.survey import Survey
@@ -65,7 +65,7 @@ def write(model: xr.DataArray, stored: Survey | Result, path: Path, patient_from
     _add_pixels(file, model)
     _add_geometry(file, model, place)
     _add_acquisition(file, stored)
-    with replacing(path) as temporary, warnings.catch_warnings(action="ignore"):
+    with replacing(path) as temporary, library_warnings.ignored():
         file.save_as(temporary, enforce_file_format=True)
 
 
@@ -73,7 +73,7 @@ def _item(**attributes: Any) -> Any:
     import pydicom
 
     item = pydicom.Dataset()
-    with warnings.catch_warnings(action="ignore"):  # a camera's own values are copied even if they break the rules
+    with library_warnings.ignored():  # a camera's own values are copied even if they break the rules
         for name, value in attributes.items():
             setattr(item, name, value)
     return item
@@ -95,7 +95,7 @@ def _patient_and_study(path: Path) -> dict[str, str]:
 
     faults = (pydicom.errors.InvalidDicomError, pydicom.errors.BytesLengthException, struct.error, EOFError, OSError)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with library_warnings.ignored():
             source = pydicom.dcmread(path, stop_before_pixels=True, force=True)
             names = (*_PATIENT_AND_STUDY, *_ALSO_COPIED, "FrameOfReferenceUID")
             found = {name: str(source.get(name)) for name in names if source.get(name)}

@@ -5,7 +5,6 @@ Sections are those of DICOM PS3.3. Only geometry and pixels are read, and nothin
 
 import re
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geoinv import library_warnings
 from geoinv.arrays import Floats
 from geoinv.data.limits import check_shape
 from geoinv.messages import InputError, about
@@ -69,7 +69,7 @@ def _opened(path: Path, with_pixels: bool) -> Iterator[Any]:
     import pydicom
 
     faults = (pydicom.errors.InvalidDicomError, pydicom.errors.BytesLengthException, struct.error, zlib.error)
-    with about(path), warnings.catch_warnings(action="ignore"):
+    with about(path), library_warnings.ignored():
         try:
             yield pydicom.dcmread(path, stop_before_pixels=not with_pixels, force=True)
         except InputError:

@@ -1,11 +1,11 @@
 """The cells of an .xlsx workbook."""
 
-import warnings
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
 
+from geoinv import library_warnings
 from geoinv.data.limits import MAX_BYTES, MAX_SHEET_CELLS
 from geoinv.files import check_input
 from geoinv.messages import InputError
@@ -25,7 +25,7 @@ def read_cells(path: Path) -> list[list[str]]:
     import openpyxl  # which refuses XML entities, with defusedxml installed
 
     try:
-        with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        with path.open("rb") as stream, library_warnings.ignored():
             if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > MAX_BYTES:
                 raise InputError(f"{path}: unpacked, it is larger than the limit of {MAX_BYTES // 2**20:,} MiB.")
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)

@@ -1,11 +1,11 @@
 """Gravity on a grid, and what ICGEM's functionals mean."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from geoinv import library_warnings
 from geoinv.arrays import Floats
 from geoinv.messages import InputError, assume, hold_warnings
 from geoinv.readers import grids, units
@@ -90,8 +90,7 @@ def _normal_field(latitude: Floats, height: Floats, with_rotation: bool) -> Floa
     import boule
 
     ellipsoid = boule.WGS84
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of heights below the ellipsoid, where ICGEM continues its series as well
+    with library_warnings.ignored():  # of heights below the ellipsoid, where ICGEM continues its series as well
         gravity: Floats = ellipsoid.normal_gravity((None, latitude, height))
     if with_rotation:
         return gravity

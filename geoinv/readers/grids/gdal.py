@@ -5,13 +5,13 @@ the user's folder. It gets copies, in memory, of just the files that a format ne
 """
 
 import uuid
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from geoinv import library_warnings
 from geoinv.data.limits import check_shape
 from geoinv.messages import InputError
 from geoinv.readers.grids.grid import Band, Grid, lattice, widened
@@ -38,8 +38,10 @@ def opened(driver: LocalDriver, files: Mapping[str, bytes]) -> Iterator[Any]:
             for name, content in files.items()
         ]
         try:
-            with warnings.catch_warnings(), np.errstate(over="ignore"):  # of a nodata beyond the range of its type
-                warnings.simplefilter("ignore", NotGeoreferencedWarning)  # `grid_of` refuses such a file
+            with (
+                library_warnings.ignored(NotGeoreferencedWarning),  # `grid_of` refuses such a file
+                np.errstate(over="ignore"),  # of a nodata beyond the range of its type
+            ):
                 dataset = stack.enter_context(rasterio.open(copies[0].name, driver=driver))
             if "OVERVIEW_FILE" in map(str.upper, dataset.tags(ns="OVERVIEWS")):  # which a look at the mask would open
                 raise InputError("it refers to another file for its overviews. Copy it with gdal_translate.")

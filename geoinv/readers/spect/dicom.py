@@ -2,13 +2,13 @@
 
 import re
 import struct
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from geoinv import library_warnings
 from geoinv.arrays import Floats, Integers
 from geoinv.data.limits import check_shape
 from geoinv.messages import InputError, about, warn
@@ -44,7 +44,7 @@ def read(path: Path, options: ReadOptions) -> list[Sweep]:
     import pydicom
 
     faults = (pydicom.errors.InvalidDicomError, pydicom.errors.BytesLengthException, struct.error, EOFError, OSError)
-    with about(path), warnings.catch_warnings(action="ignore"):
+    with about(path), library_warnings.ignored():
         try:
             file = pydicom.dcmread(path, force=True)
             _check_kind(path, file)
