@@ -3,6 +3,7 @@
 import difflib
 import logging
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -26,6 +27,28 @@ _wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 class InputError(ValueError):
     """A file, an array or a setting cannot be used. The message names the cause and the way out."""
 
+    def __str__(self) -> str:
+        return legible(super().__str__())
+
+
+def legible(text: str) -> str:
+    """Make text that holds a file's name fit to print and to store.
+
+    Python keeps the bytes of a name that it cannot decode as lone surrogates, which no encoding accepts. Here they are
+    read as UTF-8 if they can be, and else as Windows' form of Latin-1.
+    """
+    return text if text.isascii() else re.sub("[\ud800-\udfff]+", _decoded, text)
+
+
+def _decoded(surrogates: re.Match[str]) -> str:
+    try:
+        content = surrogates[0].encode("ascii", "surrogateescape")
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+    except UnicodeEncodeError:  # half of a UTF-16 pair, which Windows allows in a name
+        return "\ufffd"
+
 
 def silent(stage: str, fraction: float) -> None:
     """The progress callback that shows nothing."""
@@ -39,7 +62,7 @@ def warn(message: str, of_any_run: bool = False) -> None:
     if not of_any_run and (held := _held.get()) is not None:
         held.append(message)
         return
-    message = _wording.get()(message)
+    message = legible(_wording.get()(message))
     collectors = _collectors.get()
     if collectors and message in collectors[0]:
         return
@@ -85,7 +108,7 @@ def collect_assumptions() -> Iterator[list[str]]:
     sources: dict[str, list[Path | None]] = {}
     for source, sentence in noted:
         sources.setdefault(_text_of(sentence), []).append(source)
-    sentences += [_from_files(files, text) for text, files in sources.items() if text]
+    sentences += [legible(_from_files(files, text)) for text, files in sources.items() if text]
 
 
 def _text_of(sentence: str | Callable[[], str]) -> str:
@@ -155,7 +178,7 @@ def about(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(str(source)):
+        if str(error).startswith(legible(str(source))):
             raise
         raise InputError(f"{source}: {error}") from None
 

@@ -1,5 +1,6 @@
-"""netCDF-4 in and out, with the format version."""
+"""netCDF-4 in and out, with the format version. No other module opens a netCDF file."""
 
+import errno
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,11 +8,15 @@ from typing import Any
 
 import netCDF4
 import xarray as xr
+from xarray.backends import DummyFileManager, NetCDF4DataStore, StoreBackendEntrypoint
 
 from geoinv.data import cf
+from geoinv.data.ascii_paths import plainly_named
 from geoinv.data.limits import check_shape
+from geoinv.data.names import with_legible_text
+from geoinv.data.netcdf_lock import exclusive
 from geoinv.data.versions import NEWEST_FORMAT
-from geoinv.files import PathLike, check_input, check_output, replacing
+from geoinv.files import PathLike, check_input, check_not_held, check_output, replacing
 from geoinv.messages import InputError
 
 EXPORTED_MODEL = "geoinv_exported_model"
@@ -40,12 +45,21 @@ def contents(path: PathLike) -> tuple[list[str], list[str]]:
 @contextmanager
 def _opened(path: PathLike) -> Iterator[netCDF4.Dataset]:
     try:
-        with netCDF4.Dataset(path) as file:
+        with plainly_named(Path(path)) as plain, exclusive(), netCDF4.Dataset(plain) as file:
             yield file
     except InputError:
         raise
     except (OSError, RuntimeError, AttributeError, ValueError) as error:
-        raise InputError(f"{path}: the netCDF file is damaged or cut short ({error}).") from None
+        check_not_held(Path(path))
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.ENOMEM, errno.EMFILE):
+            raise InputError(f"{path}: could not be read: {error.strerror}.") from None
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: the netCDF file is damaged or cut short ({cause}).") from None
+
+
+def _store(file: netCDF4.Dataset, group: str | None, mode: str) -> NetCDF4DataStore:
+    """Return xarray's way into an open file. It takes no lock, since `exclusive` holds them all."""
+    return NetCDF4DataStore(DummyFileManager(file), group=group, mode=mode, lock=False)
 
 
 def check_target(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path:
@@ -53,16 +67,19 @@ def check_target(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path
     path = check_output(path, inputs)
     if path.suffix.lower() != ".nc" and path.exists() and path.stat().st_size and not is_netcdf(path):
         raise InputError(f"{path}: this is not a netCDF file, and would be overwritten. Name a file that ends in .nc.")
+    check_not_held(path)  # what that program went on to write would be lost
     return path
 
 
 def write(dataset: xr.Dataset, path: PathLike, groups: Mapping[str, xr.Dataset] | None = None) -> Path:
     """Write a dataset that `cf.described` has prepared, and any `groups` under it: whole, or not at all."""
-    with replacing(check_target(path)) as temporary:
+    # A variable that xarray has yet to read from another file could not be read under the lock.
+    parts = [(name, with_legible_text(part.compute())) for name, part in [(None, dataset), *(groups or {}).items()]]
+    with replacing(check_target(path)) as temporary, plainly_named(temporary, is_written=True) as plain:
         try:
-            dataset.to_netcdf(temporary, engine="netcdf4", format="NETCDF4", **cf.storage(dataset))
-            for name, group in (groups or {}).items():
-                group.to_netcdf(temporary, mode="a", group=name, engine="netcdf4", **cf.storage(group))
+            with exclusive(), netCDF4.Dataset(plain, "w", format="NETCDF4") as file:
+                for name, part in parts:
+                    part.dump_to_store(_store(file, name, "w"), **cf.storage(part))
         except RuntimeError as error:  # how the netCDF library reports a full disk
             raise OSError(f"{error}; the disk may be full") from None
     return Path(path)
@@ -86,17 +103,19 @@ def read_described(path: PathLike, group: str | None = None) -> xr.Dataset:
         raise InputError(f"{path}: the netCDF file is damaged: its attribute {cf.RECORD} cannot be read.") from None
 
 
-def read_any(path: PathLike, **options: Any) -> xr.Dataset:
+def read_any(path: PathLike, group: str | None = None, **options: Any) -> xr.Dataset:
     """Load a netCDF file into memory and close it."""
     with _opened(path) as file:
-        held = file[options["group"]] if options.get("group") else file
+        held = file[group] if group else file
         for name, variable in held.variables.items():  # first, since xarray reads coordinates on opening
             check_shape(f"{path}: the variable '{name}'", variable.shape)
         if file.data_model.startswith("NETCDF3"):  # the library would make up what such a file lacks
             declared = sum(variable.size * variable.dtype.itemsize for variable in file.variables.values())
             if declared > Path(path).stat().st_size:
                 raise OSError(f"it declares {declared:,} bytes")
-        return xr.load_dataset(path, engine="netcdf4", **options).drop_encoding()
+        dataset = xr.open_dataset(_store(file, group, "r"), engine=StoreBackendEntrypoint, **options).load()
+    dataset.set_close(None)
+    return dataset.drop_encoding()
 
 
 def _check_format(dataset: xr.Dataset, path: PathLike) -> None:

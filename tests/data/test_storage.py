@@ -100,11 +100,11 @@ def test_a_failed_write_leaves_the_earlier_file_alone(tmp_path, gravity_survey, 
     path = gravity_survey.save(tmp_path / "survey.nc")
     before = path.read_bytes()
 
-    def fill_the_disk(dataset, target, **options):
-        target.write_bytes(b"half")
+    def fill_the_disk(dataset, store, **options):
+        store.set_attribute("written", "half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
         gravity_survey.save(path)
     assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == before

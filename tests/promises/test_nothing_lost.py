@@ -18,12 +18,13 @@ KILLED_WHILE_WRITING = """
 import os, sys, time, xarray
 from geoinv.cli import main
 
-def write_half(dataset, path, **options):
-    path.write_bytes(b"half")
+def write_half(dataset, store, **options):
+    store.set_attribute("written", "half")
+    store.sync()
     os.kill(os.getpid(), int(sys.argv[1]))
     time.sleep(60)
 
-xarray.Dataset.to_netcdf = write_half
+xarray.Dataset.dump_to_store = write_half
 main(["export", "result.nc", "-o", "earlier.nc"])
 """
 # The system's own limit on the size of a file stands for a full disk, in every library that writes.
