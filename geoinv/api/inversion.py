@@ -17,7 +17,7 @@ from geoinv.data.mesh import Mesh
 from geoinv.data.result import Products, Result
 from geoinv.data.survey import Survey
 from geoinv.files import PathLike
-from geoinv.messages import InputError, Progress, collect_warnings, silent, warn
+from geoinv.messages import InputError, Progress, collect_warnings, legible, silent, warn
 from geoinv.resources import limited
 from geoinv.settings import SETTINGS, Owner
 from geoinv.settings.spelling import document_settings, in_the_callers_terms
@@ -144,7 +144,7 @@ def invert(
             )
         products = _products(run, solution)
     products.attrs["seconds"] = round(time.perf_counter() - started, 3)
-    products.attrs["survey_file"] = Path(survey).name if isinstance(survey, str | os.PathLike) else None
+    products.attrs["survey_file"] = legible(Path(survey).name) if isinstance(survey, str | os.PathLike) else None
     return Result.assemble(run.survey, products, run.settings, run.survey.warnings + warnings)
 
 

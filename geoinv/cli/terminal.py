@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from geoinv.messages import Progress, logger
+from geoinv.messages import Progress, legible, logger
 
 _LOG_INTERVAL = 5  # seconds between lines of progress when stderr is not a terminal
 
@@ -91,4 +91,4 @@ def print_table(rows: Sequence[Sequence[str]], words: int) -> None:
 
 def _printable(text: str) -> str:
     """Keep control characters from users' files away from the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)
+    return "".join(character if character.isprintable() else "?" for character in legible(text))

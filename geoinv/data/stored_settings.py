@@ -17,7 +17,7 @@ from geoinv.data.drill_holes import DrillHoles
 from geoinv.data.layers import layered_model
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.data.result import Products, Result
-from geoinv.messages import warn
+from geoinv.messages import legible, warn
 from geoinv.settings import SETTINGS, Type, flag
 
 _POINT_TABLES = {
@@ -42,7 +42,7 @@ def recorded(values: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
             is_file = isinstance(given.get(name), str | os.PathLike)
             # The files and folders of a DICOM series are often named after the patient.
             is_private = isinstance(value, xr.DataArray) and value.attrs.get("format") == "DICOM"
-            record[name] = Path(given[name]).name if is_file and not is_private else "given"
+            record[name] = legible(Path(given[name]).name) if is_file and not is_private else "given"
         elif SETTINGS[name].type is Type.ASSIGNMENTS:
             record[name] = given.get(name)  # as they were written, with their units
     return record

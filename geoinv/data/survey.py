@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoinv.arrays import Floats
+from geoinv.data.names import with_legible_text
 from geoinv.data.schema import Schema, Variable, schema_of
 from geoinv.data.stored import Stored, header
 from geoinv.data.versions import with_format
@@ -115,7 +116,7 @@ class Survey(Stored):
         dataset.attrs.pop("assumed", None)
         if sentences := list(assumed):
             dataset.attrs["assumed"] = json.dumps(sentences)
-        return type(self)(dataset)
+        return type(self)(with_legible_text(dataset))
 
     def info(self) -> dict[str, Any]:
         """What `geoinv info --json` prints."""

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from geoinv.data.limits import MAX_BYTES, MAX_MEMBERS
 from geoinv.files import check_input
-from geoinv.messages import InputError, assume, listed, reworded
+from geoinv.messages import InputError, assume, legible, listed, reworded
 from geoinv.readers import foreign
 from geoinv.readers.companions import is_companion, without_companions
 
@@ -117,7 +117,7 @@ class _Unpacker:
     def with_original_names(self, message: str) -> str:
         """Put back the user's own paths in a message."""
         for temporary in sorted(self._origins, key=len, reverse=True):
-            message = message.replace(temporary, self._origins[temporary])
+            message = legible(message).replace(legible(temporary), self._origins[temporary])
         return message
 
     def _folder_for(self, source: Path) -> Path:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from geoinv.files import folded
+
 # For the suffix of the file that is read, those of the files that its reader finds beside it.
 _FOLLOWERS = {
     ".dfn": (".dat", ".hdr"),  # ASEG-GDF2
@@ -42,10 +44,10 @@ def beside(path: Path, *names: str) -> Path | None:
         if exact.is_file():
             return exact
     try:
-        others = {other.name.lower(): other for other in path.parent.iterdir()}
+        others = {folded(other.name): other for other in path.parent.iterdir()}
     except OSError:  # a folder may be closed to listing
         return None
-    found = (others.get(name.lower()) for name in names)
+    found = (others.get(folded(name)) for name in names)
     return next((other for other in found if other is not None and other.is_file()), None)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.data.limits import check_shape
+from geoinv.files import folded
 from geoinv.messages import InputError, warn
 from geoinv.readers.text import decode, numbers_in, read_bytes
 
@@ -74,7 +75,7 @@ class Header:
     def _data_file(self) -> tuple[Path, int]:
         """Return the file that holds the data, and the byte at which they start."""
         name = re.split(r"[\\/]", "".join(self.texts("name of data file")[:1]))[-1].strip('"')
-        beside = [file for file in self.path.parent.iterdir() if file.name.lower() == name.lower() and file.is_file()]
+        beside = [file for file in self.path.parent.iterdir() if folded(file.name) == folded(name) and file.is_file()]
         if not beside:
             raise InputError(f"{self.path}: its data file '{name}' is not beside it. Keep the two in one folder.")
         source = next((file for file in beside if file.name == name), beside[0])

@@ -1,7 +1,6 @@
 """First arrivals that were picked elsewhere, joined to the traces by number or by position."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from geoinv.arrays import Floats, Integers
+from geoinv.files import folded
 from geoinv.messages import InputError, assume, counted, listed, rounded, warn
 from geoinv.readers.crosshole import table as ray_table
 from geoinv.readers.crosshole.placing import names_a_position
@@ -103,7 +103,7 @@ def _say_order(path: Path, paths: Sequence[Path]) -> None:
     if len(paths) < 2:
         return
     names = [each.name for each in paths]
-    by_value = sorted(names, key=lambda name: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), _folded(name)))
+    by_value = sorted(names, key=lambda name: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), folded(name)))
     is_doubtful = names != by_value and names in (sorted(names), sorted(names, key=_folded))
     remedy = " That is not the order of their numbers; name them in the order of the picks." if is_doubtful else ""
     assume(f"counted the traces on through {listed(names, 5)}.{remedy}", path, doubtful=is_doubtful)
@@ -111,20 +111,15 @@ def _say_order(path: Path, paths: Sequence[Path]) -> None:
 
 def _file_index(name: str, paths: Sequence[Path]) -> int:
     """Return which record a pick names, with or without its folder and suffix, or by the number that ends its name."""
-    name = re.split(r"[\\/]", _folded(name))[-1]
-    stems = [_folded(path.stem) for path in paths]
-    matches = [index for index, path in enumerate(paths) if name in (_folded(path.name), stems[index])]
+    name = re.split(r"[\\/]", folded(name))[-1]
+    stems = [folded(path.stem) for path in paths]
+    matches = [index for index, path in enumerate(paths) if name in (folded(path.name), stems[index])]
     matches = matches or [index for index, stem in enumerate(stems) if stem == name.rpartition(".")[0]]
     if not matches and name.isdecimal():
         matches = [index for index, stem in enumerate(stems) if re.search(rf"(?<![0-9])0*{name.lstrip('0')}$", stem)]
     if len(matches) > 1:
         raise InputError(f"The picks' file '{name}' could be {listed(paths[index] for index in matches)}.")
     return matches[0] if matches else -1
-
-
-def _folded(name: str) -> str:
-    """Return a file's name in one letter case, with its accents joined to their letters, which macOS stores apart."""
-    return unicodedata.normalize("NFC", name).lower()
 
 
 def _check_once_each(table: Table, traces: Integers) -> None:

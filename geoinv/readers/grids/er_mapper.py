@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
+from geoinv.files import folded
 from geoinv.messages import InputError
 from geoinv.readers.companions import beside
 from geoinv.readers.grids import gdal
@@ -49,7 +50,7 @@ def _header_beside(data: Path) -> Path | None:
     if header is None:
         return None
     start = plain_start(header)
-    return header if _is_header(start) and _data_name(header, start).lower() == data.name.lower() else None
+    return header if _is_header(start) and folded(_data_name(header, start)) == folded(data.name) else None
 
 
 def _entry(text: str, key: str) -> str | None:
