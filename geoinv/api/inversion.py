@@ -137,7 +137,10 @@ def invert(
     ):
         run = resolve(inputs.as_stored(survey), given)
         journal = Path(checkpoint) if checkpoint else None
-        with checkpoints.kept_in(journal, run.fingerprint() if journal else "", resume):
+        with (
+            cluster.only_if(run.route.uses_cluster),
+            checkpoints.kept_in(journal, run.fingerprint() if journal else "", resume),
+        ):
             problem = run.plan.problem(run.route, progress)
             solution = driver.run(
                 run.method, problem, run.request, progress, run.norm, run.robust, run.is_appraised, run.plan.candidates

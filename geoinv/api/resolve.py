@@ -170,7 +170,9 @@ def _drop_idle_run_settings(choices: Choices, family: Family, route: Route, meth
         choices.ignore("robust", f"to {family.described} under the method {method}, which always weighs outliers down")
     if choices.get("norm") == "blocky" and choices.get("smoothing") == 0:
         choices.ignore("norm", "with --smoothing 0, which leaves a blocky model no gradient to reweight")
-    if cluster.worker_count() and not route.uses_cluster:
+    if cluster.worker_count() and not route.uses_cluster and route.spreads:
+        warn(f"The work is done here, and not on the cluster. {cluster.shortage(route.spreads)}")
+    elif cluster.worker_count() and not route.uses_cluster:
         warn(f"--scheduler does not apply to the {route.operator} operator of this model, so the work is done here.")
 
 

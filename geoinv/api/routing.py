@@ -23,8 +23,11 @@ def choose(plan: Plan, form: Form, needs: Needs | None, operator: str | None) ->
     _check_operator(plan.routes, form, needs, operator)
     on_workers = cluster.worker_memory() if cluster.worker_count() else 0.0
 
+    def is_too_large_for_workers(route: Route) -> bool:
+        return route.spreads > on_workers
+
     def bytes_here(route: Route) -> float:
-        elsewhere = route.spreads if route.spreads <= on_workers else 0
+        elsewhere = 0 if is_too_large_for_workers(route) else route.spreads
         return PROGRAM_BYTES + route.memory - elsewhere
 
     def timely(routes: Sequence[Route]) -> list[Route]:
@@ -37,10 +40,14 @@ def choose(plan: Plan, form: Form, needs: Needs | None, operator: str | None) ->
     able = fitting(plan.routes)
     if able:
         best = min(able, key=lambda route: route.seconds)
-        return best._replace(memory=bytes_here(best))
+        uses_cluster = best.uses_cluster and not is_too_large_for_workers(best)
+        return best._replace(memory=bytes_here(best), uses_cluster=uses_cluster)
 
-    least = min(map(bytes_here, timely(plan.routes) or _serving(plan.routes, form, needs, operator)))
+    smallest = min(timely(plan.routes) or _serving(plan.routes, form, needs, operator), key=bytes_here)
+    least = bytes_here(smallest)
     sentences = ["This would take more than a day." if fits(least) else shortage(least)]
+    if cluster.worker_count() and is_too_large_for_workers(smallest):
+        sentences.append(cluster.shortage(smallest.spreads))
     sentences.append(plan.way_out(lambda routes: bool(fitting(routes))))
     if needs not in (None, Needs.PRODUCTS) and len(_serving(plan.routes, form, None, None)) > 1:
         sentences.append("The default method needs no whole matrix.")
