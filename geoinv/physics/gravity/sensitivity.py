@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -102,8 +103,9 @@ def whole_matrix(stations: Floats, mesh: Mesh, progress: Progress = silent) -> F
 
 
 def _split(layers: slice, mesh: Mesh) -> list[slice]:
-    """Whole here; on a cluster, in parts small enough for every worker to get some."""
-    most = -(-mesh.shape[0] // (_BLOCKS_PER_WORKER * cluster.worker_count() or 1))
-    return [
-        slice(layers.start + part.start, layers.start + part.stop) for part in slices(layers.stop - layers.start, most)
-    ]
+    """Whole here; on a cluster, in parts that the workers take in turn, so that each gets as many."""
+    n_layers = layers.stop - layers.start
+    n_parts = -(-_BLOCKS_PER_WORKER * cluster.worker_count() * n_layers // mesh.shape[0])
+    n_parts = min(max(n_parts, 1), n_layers)
+    edges = [layers.start + n_layers * part // n_parts for part in range(n_parts + 1)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
