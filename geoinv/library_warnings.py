@@ -16,7 +16,7 @@ class _PatternOfOneThread(threading.local):
     """Stands for a filter's regular expression. It matches nothing, but in a thread that gives it another `match`."""
 
     pattern = "(?!)"
-    match = re.compile(pattern).match
+    match: Any = re.compile(pattern).match
 
 
 @contextmanager

@@ -48,10 +48,7 @@ def _is_plain(path: Path) -> bool:
 
 def _plain_folder() -> "tempfile.TemporaryDirectory[str] | None":
     """Make a private folder. Windows puts the usual place for it under the user's name, which may not be ASCII."""
-    if os.name == "nt":
-        shared = [os.environ.get(name) for name in ("PUBLIC", "PROGRAMDATA")]
-    else:
-        shared = ["/tmp", "/var/tmp"]
+    shared = [os.environ.get("PUBLIC"), os.environ.get("PROGRAMDATA")] if os.name == "nt" else ["/tmp", "/var/tmp"]
     usual = None
     with suppress(OSError):
         usual = tempfile.gettempdir()

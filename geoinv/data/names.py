@@ -17,7 +17,8 @@ def with_legible_text(dataset: xr.Dataset) -> xr.Dataset:
             mended = [_legible_value(text) for text in texts]
             if mended != texts:
                 dataset[name] = variable.copy(data=np.array(mended, variable.dtype).reshape(variable.shape))
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[xr.Dataset | xr.Variable] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {key: _legible_value(value) for key, value in holder.attrs.items()}
     return dataset
 

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -100,7 +99,7 @@ def test_as_on_windows_with_no_links_and_a_library_that_knows_only_ascii(tmp_pat
     monkeypatch.setattr("geoinv.data.netcdf.netCDF4", type("Library", (), {"Dataset": open_if_ascii}))
     first = geoinv.load(stored / "mt-result.nc")
     assert geoinv.load(first.save(tmp_path / name / f"{name}.nc")).dataset.identical(first.dataset)
-    assert sorted(os.listdir(tmp_path / name)) == sorted([f"{name}.nc", "temporary"])
+    assert {file.name for file in (tmp_path / name).iterdir()} == {f"{name}.nc", "temporary"}
 
 
 @pytest.mark.parametrize("name", ["a\\b", "[mode=nczarr]", "a#mode=zarr", " a?b", "file:"])

@@ -1,8 +1,10 @@
 """The netCDF library crashes if two threads are in it, so each of these runs in a process of its own."""
 
 import os
+from contextlib import closing
 
 import pytest
+from xarray.backends import NetCDF4DataStore
 
 FROM_THE_FIRST_IMPORT = """
 import sys
@@ -92,6 +94,9 @@ def test_threads_load_save_and_export_at_once(in_a_child, stored):
 
 
 def test_beside_a_thread_of_the_host_that_uses_xarray(in_a_child, stored):
+    with closing(NetCDF4DataStore.open(stored / "gravity-survey.nc")) as store:
+        if store._manager._lock is not store.lock:
+            pytest.skip("this version of xarray opens and closes files without its shared lock")
     assert in_a_child(BESIDE_XARRAY, stored / "gravity-survey.nc") == "True\n"
 
 

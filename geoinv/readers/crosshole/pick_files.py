@@ -104,7 +104,7 @@ def _say_order(path: Path, paths: Sequence[Path]) -> None:
         return
     names = [each.name for each in paths]
     by_value = sorted(names, key=lambda name: re.sub("[0-9]+", lambda digits: digits[0].zfill(20), folded(name)))
-    is_doubtful = names != by_value and names in (sorted(names), sorted(names, key=_folded))
+    is_doubtful = names != by_value and names in (sorted(names), sorted(names, key=folded))
     remedy = " That is not the order of their numbers; name them in the order of the picks." if is_doubtful else ""
     assume(f"counted the traces on through {listed(names, 5)}.{remedy}", path, doubtful=is_doubtful)
 
