@@ -34,7 +34,7 @@ _MOST_ATTEMPTS = 4  # at work whose worker dies or pauses each time; Dask allows
 # Dask's defaults: a worker writes its data to disk once they take 60 % of its limit, or its whole process 70 %.
 _SHARE_FOR_DATA = 0.5
 _SHARE_FOR_PROCESS = 0.7
-_IDLE_WORKER_BYTES = 2.5e8  # for Python, the libraries and the compiled kernels
+_IDLE_WORKER_BYTES = 3.5e8  # Python, the libraries and the compiled kernels take 0.3 GB, and a product needs some
 
 _client: ContextVar[Any] = ContextVar("client", default=None)
 _one_task = threading.Lock()  # not all of Numba's thread pools can be entered twice

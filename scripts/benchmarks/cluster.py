@@ -110,8 +110,8 @@ def rows(runs: Runs, worker_limit: float) -> Iterator[str]:
 
 
 def main() -> None:
-    """The matrix takes 0.88 GB. With the 0.25 GB of its program, one worker would be over its limit."""
-    worker_limit = 1e9
+    """The matrix takes 0.88 GB. With the 0.3 GB of its program, one worker would be at its limit."""
+    worker_limit = 1.2e9
     survey, mesh, _ = synthetic.draped(4000, 48, 24)
     runs = run_all(survey, worker_limit, "0.5GB", mesh=mesh)
     print(runs.refusal)

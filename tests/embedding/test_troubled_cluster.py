@@ -146,12 +146,13 @@ def test_an_operator_too_large_for_the_workers_stays_here_if_it_fits(client, mon
 
 
 def test_two_workers_hold_a_matrix_that_one_cannot(benchmark):
-    survey, mesh, _ = synthetic.draped(1700, 28, 24)  # 0.13 GB, and a worker has room for 0.1
-    runs = benchmark["run_all"](survey, 5e8, "0.4GB", mesh=mesh, effects="none", robust=False, appraise=False)
-    assert "takes 0.13 GB" in runs.refusal and "--memory-limit" in runs.refusal
+    survey, mesh, _ = synthetic.draped(1500, 38, 24)  # 0.21 GB, and a worker has room for 0.14
+    runs = benchmark["run_all"](survey, 7e8, "0.4GB", mesh=mesh, effects="none", robust=False, appraise=False)
+    assert "takes 0.21 GB" in runs.refusal and "--memory-limit" in runs.refusal
     assert benchmark["difference"](runs.one, runs.local) < 1e-3 and benchmark["difference"](runs.two, runs.local) < 1e-3
-    assert runs.two.memory < runs.one.memory - 0.03e9  # each holds half
-    assert len(list(benchmark["rows"](runs, 5e8))) == 4
+    assert runs.two.memory < runs.one.memory - 0.05e9  # each holds half
+    assert runs.two.memory < 0.7 * 7e8  # above which Dask would write the matrix to disk
+    assert len(list(benchmark["rows"](runs, 7e8))) == 4
 
 
 def test_a_scheduler_that_is_lost_between_two_products_is_named(in_a_child):
