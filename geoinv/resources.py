@@ -2,26 +2,18 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 
 import psutil
 
+from geoinv import cgroups
 from geoinv.messages import InputError
 from geoinv.threads import (
-    Item,
-    Outcome,
     at_most_blas_threads,
     at_most_threads,
-    in_threads,
-    single_threaded_blas,
-    slices,
     thread_count,
 )
-
-__all__ = ["Item", "Outcome", "in_threads", "single_threaded_blas", "slices"]
-
 
 _SHARE_OF_FREE = 0.8
 _ALWAYS_FREE = 3.5e8  # little more than the program holds already
@@ -57,10 +49,7 @@ def memory_limit() -> float:
     """In bytes: the limit that was given, or most of what is free."""
     if (given := _memory.get()) is not None:
         return given
-    free = float(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):  # a container may have less than its machine
-        free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()) - psutil.Process().memory_info().rss)
-    return _SHARE_OF_FREE * free
+    return _SHARE_OF_FREE * min(psutil.virtual_memory().available, cgroups.free_memory())
 
 
 def fits(needed: float) -> bool:

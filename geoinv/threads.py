@@ -4,6 +4,7 @@ Several runs may go on at once in a program's threads, and the program may fork.
 belongs to each run, the limit on BLAS is shared with care, and a forked process starts with threads of its own.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,8 @@ from typing import Any, TypeVar
 import numba
 import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded if it is to be found.
 from threadpoolctl import ThreadpoolController
+
+from geoinv import cgroups
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -31,8 +34,15 @@ def thread_count() -> int:
     try:
         numba.threading_layer()
     except ValueError:  # Numba has started no threads, and asking for their number would start them
-        return int(numba.config.NUMBA_NUM_THREADS)
+        return _default_count()
     return int(numba.get_num_threads())
+
+
+@cache
+def _default_count() -> int:
+    """A container may see all its machine's cores, and yet be given the time of only a few."""
+    cores = numba.config.NUMBA_NUM_THREADS
+    return int(cores if "NUMBA_NUM_THREADS" in os.environ else math.ceil(min(cores, cgroups.cpu_quota())))
 
 
 @contextmanager

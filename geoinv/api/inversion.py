@@ -17,7 +17,7 @@ from geoinv.data.mesh import Mesh
 from geoinv.data.result import Products, Result
 from geoinv.data.survey import Survey
 from geoinv.files import PathLike
-from geoinv.messages import InputError, Progress, collect_warnings, silent, warn
+from geoinv.messages import InputError, Progress, collect_warnings, legible, silent, warn
 from geoinv.physics.cell_bounds import warn_of_narrow_range
 from geoinv.resources import limited
 from geoinv.settings import SETTINGS, Owner
@@ -140,10 +140,13 @@ def invert(
     ):
         run = resolve(inputs.as_stored(survey), given)
         journal = Path(checkpoint) if checkpoint else None
-        with checkpoints.kept_in(journal, run.fingerprint() if journal else "", resume):
+        with (
+            cluster.only_if(run.route.uses_cluster),
+            checkpoints.kept_in(journal, run.fingerprint() if journal else "", resume),
+        ):
             solution = _solved(run, run.plan.problem(run.route, progress), progress)
         products = _products(run, solution)
-    products.attrs["survey_file"] = Path(survey).name if isinstance(survey, str | os.PathLike) else None
+    products.attrs["survey_file"] = legible(Path(survey).name) if isinstance(survey, str | os.PathLike) else None
     return _result(run, products, warnings, time.perf_counter() - started)
 
 
@@ -158,8 +161,10 @@ def invert_sharing(
     work.begin_run()
     with collect_warnings() as warnings:
         run = resolve(survey, settings, plans=plans)
-        problem = work.once(("problem",), lambda: run.plan.problem(run.route, progress))
-        products = _products(run, _solved(run, problem, progress, work))
+        with cluster.only_if(run.route.uses_cluster):
+            problem = work.once(("problem",), lambda: run.plan.problem(run.route, progress))
+            solution = _solved(run, problem, progress, work)
+        products = _products(run, solution)
     return _result(run, products, warnings, time.perf_counter() - started + work.seconds_spared)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from geoinv.forms import Form, Traits
 from geoinv.messages import Progress, hold_warnings, warn
-from geoinv.resources import fits, single_threaded_blas
+from geoinv.resources import fits
 from geoinv.settings.rules import RULES_THAT_FIND_THE_NOISE
 from geoinv.solvers.linalg import data_space
 from geoinv.solvers.linear import active_set, lanczos, tikhonov
@@ -17,6 +17,7 @@ from geoinv.solvers.problem import LinearProblem
 from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.request import Request
 from geoinv.solvers.solution import Solution
+from geoinv.threads import single_threaded_blas
 
 WHY_INSTEAD = {
     "tikhonov": "these data need exact cross-validation",

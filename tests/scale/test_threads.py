@@ -7,7 +7,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import pytest
 import threadpoolctl
 
@@ -141,9 +140,10 @@ assert os.waitpid(child, 0)[1] == 0
 
 
 def test_one_runs_limit_on_threads_leaves_another_run_alone():
+    usual = threads.thread_count()
     with ThreadPoolExecutor(1) as other, threads.at_most_threads(1):
         assert threads.thread_count() == 1
-        assert other.submit(threads.thread_count).result() == numba.config.NUMBA_NUM_THREADS
+        assert other.submit(threads.thread_count).result() == usual
 
 
 def test_the_number_of_threads_that_a_program_gave_numba_is_obeyed():
@@ -155,6 +155,17 @@ numba.set_num_threads(2)
 assert thread_count() == 2
 """
     run_python(script, NUMBA_NUM_THREADS="3")
+
+
+def test_a_container_gets_as_many_threads_as_its_quota_of_cores():
+    script = """
+import os, numba
+del os.environ["NUMBA_NUM_THREADS"]
+from geoinv import cgroups, threads
+cgroups.cpu_quota = lambda: 2.5
+assert threads.thread_count() == 3
+"""
+    run_python(script, NUMBA_NUM_THREADS="64")
 
 
 def test_items_are_shared_among_threads_and_keep_their_order(three_threads):

@@ -10,13 +10,13 @@ from geoinv.messages import listed, rounded, warn
 from geoinv.physics.fdem import error_models
 from geoinv.physics.fdem.calibration import CoilErrors
 from geoinv.physics.findings import Remark
-from geoinv.resources import at_most_threads, single_threaded_blas
 from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.record import counting
 from geoinv.solvers.soundings import channel_errors, sample_fit
 from geoinv.solvers.soundings.channel_errors import Verdict
 from geoinv.solvers.soundings.gauss_newton import SOUNDINGS_PER_THREAD, Fit
 from geoinv.solvers.soundings.likelihood import Likelihood, likelihood
+from geoinv.threads import at_most_threads, single_threaded_blas
 
 # These are our own choices, from the trials in scripts/validation/fdem_errors.py.
 FEWEST_STATIONS = 4

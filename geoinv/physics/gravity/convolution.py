@@ -19,7 +19,7 @@ from geoinv.physics.gravity import strips
 from geoinv.physics.gravity.lattice import ORDER, Level, lagrange
 from geoinv.physics.gravity.operator import MGAL
 from geoinv.physics.gravity.waves import LONGEST_PERIOD, Waves
-from geoinv.resources import in_threads, slices
+from geoinv.threads import in_threads, slices
 
 # A correction is dropped if it is under this share of the gravity of a slab as thick as the cell's layer. A smaller
 # share is more exact, and stores more corrections.

@@ -13,7 +13,7 @@ from geoinv.physics.gravity.graded_surface import N_FACES, GradedSurface
 from geoinv.physics.gravity.ground import Surface, at_most, station_spacing
 from geoinv.physics.gravity.modelling import Ways, by_the_faster_way
 from geoinv.physics.gravity.options import Options
-from geoinv.resources import slices
+from geoinv.threads import slices
 
 # These are our own choices.
 _SAME_PLACE = 1e-5  # of the points' extent; coordinates that differ by less are those of one row or column

@@ -9,7 +9,6 @@ import numpy as np
 
 from geoinv.arrays import Floats, Mask
 from geoinv.messages import Progress, silent
-from geoinv.resources import at_most_threads, single_threaded_blas
 from geoinv.solvers.few_layers import intervals, starts
 from geoinv.solvers.few_layers.lateral import LateralObjective, joint_fit
 from geoinv.solvers.few_layers.layering import Layering
@@ -20,6 +19,7 @@ from geoinv.solvers.request import Request
 from geoinv.solvers.solution import FewLayerSolution, LayerChecks
 from geoinv.solvers.soundings import gcv_cooling
 from geoinv.solvers.soundings.gauss_newton import SOUNDINGS_PER_THREAD
+from geoinv.threads import at_most_threads, single_threaded_blas
 
 _FEWEST_DATA_ALONE = 3  # in a sounding; with fewer, a smooth model cannot tell noise from layers without its neighbours
 _ONE_SIDED = 0.9  # of the soundings; our own choice

@@ -10,9 +10,9 @@ from geoinv import cluster
 from geoinv.arrays import Floats
 from geoinv.checkpoints import Stage
 from geoinv.messages import Progress
-from geoinv.resources import slices
 from geoinv.solvers.few_layers.objective import Objective
 from geoinv.solvers.record import Counts, count, counting
+from geoinv.threads import slices
 
 BATCH_SOUNDINGS = 256
 """Enough to hide the cost of NumPy's calls, and few enough that all their starts take little memory."""

@@ -16,10 +16,10 @@ import scipy.linalg
 import scipy.sparse
 
 from geoinv.arrays import Floats, Integers
-from geoinv.resources import in_threads
 from geoinv.solvers.linalg.conjugate_gradients import ConjugateGradients
 from geoinv.solvers.linear.costs import is_worth_factorizing
 from geoinv.solvers.regularization.penalty import factorize
+from geoinv.threads import in_threads
 
 _COARSEST_CELLS = 1500  # a grid so small is factorized in milliseconds
 _JACOBI_DAMPING = 0.85  # about the best for smoothing: 4/5 in two dimensions, and 6/7 in three

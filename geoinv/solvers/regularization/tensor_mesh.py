@@ -23,9 +23,9 @@ import scipy.linalg
 import scipy.sparse
 
 from geoinv.arrays import Floats
-from geoinv.resources import in_threads, slices
 from geoinv.solvers.regularization.penalty import Penalty
 from geoinv.solvers.regularization.wide_layers import LEAST_WIDTH, WideLayers
+from geoinv.threads import in_threads, slices
 
 # Smoothing is shared among threads in tasks of about this many values. Much smaller ones would not repay the handover.
 _VALUES_PER_TASK = 200_000

@@ -10,7 +10,6 @@ import numpy as np
 
 from geoinv.arrays import Floats, Mask
 from geoinv.messages import Progress
-from geoinv.resources import single_threaded_blas
 from geoinv.settings.rules import BY_THE_FLOOR
 from geoinv.solvers import robust
 from geoinv.solvers.linalg.weighted import uniform_fit
@@ -23,6 +22,7 @@ from geoinv.solvers.screening.fits import Fitter
 from geoinv.solvers.screening.matrix_free_fits import MatrixFreeFitter
 from geoinv.solvers.screening.trials import Trials
 from geoinv.solvers.solution import Solution
+from geoinv.threads import single_threaded_blas
 
 
 @dataclass(frozen=True)

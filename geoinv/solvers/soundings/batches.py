@@ -7,10 +7,10 @@ import numpy as np
 
 from geoinv import cluster
 from geoinv.arrays import Floats, Integers
-from geoinv.resources import slices
 from geoinv.solvers.problem import SoundingProblem
 from geoinv.solvers.record import Counts, count, counting
 from geoinv.solvers.soundings.gauss_newton import Fit
+from geoinv.threads import slices
 
 _BATCHES_PER_WORKER = 2  # so that a worker that finishes early has more to do
 _RETURNED = ("model", "predicted", "effective_dof", "settled")

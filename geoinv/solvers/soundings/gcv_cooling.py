@@ -18,7 +18,6 @@ from geoinv import cluster
 from geoinv.arrays import Floats, Integers, Mask
 from geoinv.checkpoints import Stage
 from geoinv.messages import Progress, silent
-from geoinv.resources import at_most_threads, single_threaded_blas
 from geoinv.solvers import robust, shared_work
 from geoinv.solvers.parameter_choice.choice import warn_about_target
 from geoinv.solvers.parameter_choice.cooling import COOLING_FACTOR, CoolingSchedule
@@ -30,6 +29,7 @@ from geoinv.solvers.soundings import caution, pooled_noise
 from geoinv.solvers.soundings.batches import SpreadFit, evaluated_on_workers
 from geoinv.solvers.soundings.gauss_newton import LOOSE, MOST_STAGES, SOUNDINGS_PER_THREAD, TIGHT, Fit
 from geoinv.solvers.soundings.lateral_fit import LateralFit
+from geoinv.threads import at_most_threads, single_threaded_blas
 
 # These are our own choices.
 # The first weight is the largest eigenvalue over one of these. Apart, each sounding starts with its own level already

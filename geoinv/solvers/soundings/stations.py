@@ -10,7 +10,6 @@ import numpy as np
 from geoinv import cluster
 from geoinv.arrays import Floats
 from geoinv.messages import Progress, hold_warnings, silent, warn
-from geoinv.resources import at_most_threads, single_threaded_blas, slices
 from geoinv.solvers.problem import LinearProblem, NonlinearProblem, SoundingProblem
 from geoinv.solvers.record import Counts, count, counting, weighing
 from geoinv.solvers.regularization.penalty import BlockPenalty, block_diagonal
@@ -19,6 +18,7 @@ from geoinv.solvers.robust import LEAST_NOISE
 from geoinv.solvers.solution import Solution, SoundingSolution
 from geoinv.solvers.soundings.batches import evaluated_on_workers
 from geoinv.solvers.soundings.gauss_newton import SOUNDINGS_PER_THREAD
+from geoinv.threads import at_most_threads, single_threaded_blas, slices
 
 _SOUNDINGS_PER_WORKER = 4  # in each batch, between two reports of progress
 _MOST_WARNINGS = 3  # the commonest; each sounding may have a few of its own
