@@ -20,7 +20,7 @@ _LOG_INTERVAL = 5  # seconds between lines of progress when stderr is not a term
 class _WarningPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         heading = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(heading + _printable(record.getMessage()), file=sys.stderr)
+        print(heading + _printable(record.getMessage()), file=sys.stderr, flush=True)
 
 
 @contextmanager

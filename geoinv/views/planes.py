@@ -68,7 +68,8 @@ def draw_plane(axes: "Axes", plane: xr.DataArray, result: Result, colours: style
     names = dict(zip("xyz", conventions.axis_names or on_map, strict=True))
     image = axes.pcolormesh(across / unit.metres, up / unit.metres, plane.values, **colours.keywords())
     unit.label_axes(axes, *(names[str(axis)] for axis in plane.dims[::-1]))
-    axes.set(facecolor=style.AIR_COLOUR, yinverted=conventions.y_points_down and plane.dims[0] == "y")
+    axes.set(facecolor=style.AIR_COLOUR)
+    axes.yaxis.set_inverted(conventions.y_points_down and plane.dims[0] == "y")
     return image
 
 
@@ -91,11 +92,8 @@ def draw_curve(axes: "Axes", curve: xr.DataArray, label: str | None = None) -> N
     else:
         declared = all_properties().get(str(curve.name))
         axes.plot(curve["x"], curve, label=label)
-        axes.set(
-            xlabel="Distance along the profile (m)",
-            ylabel=style.label(curve),
-            yinverted=declared is not None and declared.is_depth,
-        )
+        axes.set(xlabel="Distance along the profile (m)", ylabel=style.label(curve))
+        axes.yaxis.set_inverted(declared is not None and declared.is_depth)
     axes.grid(alpha=0.3)
 
 

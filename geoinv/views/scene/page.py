@@ -4,6 +4,7 @@ PyVista's own export has no labels on its axes, and fetches icons from the web.
 """
 
 import base64
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,9 @@ def _mesh(item: Item, stretch: Floats) -> dict[str, Any]:
     elif getattr(mesh, "n_lines", 0):
         mode, corners = "LINES", mesh.lines.reshape(-1, 3)[:, 1:]
     else:
-        mesh = mesh.extract_surface(algorithm=None).triangulate()
+        # PyVista has had a choice of algorithm since 0.47, and warns unless it is made.
+        has_choice = "algorithm" in inspect.signature(mesh.extract_surface).parameters
+        mesh = mesh.extract_surface(**({"algorithm": None} if has_choice else {})).triangulate()
         mode, corners = "TRIANGLES", mesh.regular_faces
     colours: Any = item.colours
     if isinstance(colours, Colours):
