@@ -1,5 +1,6 @@
 """Settings from a TOML file, as defaults that flags override."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from geoinv.messages import InputError, about, check_choice
 from geoinv.settings import SETTINGS, Type
 
 _LISTS = (Type.NAMES, Type.NAME_OR_NUMBERS)
+_BACKSLASHES = "Between double quotes a backslash starts an escape, so put a Windows path in single quotes."
 
 
 def load_config(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
@@ -25,10 +27,12 @@ def load_config(context: click.Context, option: click.Parameter, path: Path | No
     }
     defaults: dict[str, object] = {}
     with about(path):
+        content = read_text(path)
         try:
-            table = tomllib.loads(read_text(path))
+            table = tomllib.loads(content)
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"not valid TOML: {error}.") from None
+            hint = f" {_BACKSLASHES}" if "\\" in content else ""
+            raise InputError(f"not valid TOML: {error}.{hint}") from None
         for key, value in table.items():
             check_choice("setting", key.replace("_", "-"), options)
             parameter = options[key.replace("_", "-")]
@@ -44,6 +48,8 @@ def load_config(context: click.Context, option: click.Parameter, path: Path | No
             names_file = parameter.type is FILE or (
                 isinstance(parameter.type, NumberOrFile) and isinstance(value, str) and value != "uniform"
             )
+            if names_file and re.search(r"[\b\t\n\f\r]", str(value)):
+                raise InputError(f"'{key}' holds a control character. {_BACKSLASHES}")
             text = value if isinstance(value, list) else str(value)
             defaults[str(parameter.name)] = str(path.parent / str(value)) if names_file else text
     context.default_map = defaults

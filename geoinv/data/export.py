@@ -237,7 +237,7 @@ def _ubc_mesh_text(model: xr.DataArray, path: Path) -> str:
 
 def _write_ubc_mesh(model: xr.DataArray, stored: Stored, path: Path) -> None:
     with replacing(path) as temporary:
-        temporary.write_text(_ubc_mesh_text(model, path))
+        temporary.write_text(_ubc_mesh_text(model, path), encoding="ascii", newline="\n")
 
 
 def ubc_property(path: Path) -> kinds.Property | None:
@@ -268,7 +268,8 @@ def _write_ubc_model(model: xr.DataArray, stored: Stored, path: Path) -> None:
         raise InputError(f"{beside}: the model's mesh would replace this different one. Choose another name.")
     values: Floats = np.nan_to_num(model.values / (convention.factor if convention else 1), nan=UBC_AIR)
     with replacing(path) as temporary:
-        np.savetxt(temporary, values[::-1].transpose(1, 2, 0).ravel(), fmt="%.10g")
+        with temporary.open("wb") as stream:  # so that lines end alike on every system
+            np.savetxt(stream, values[::-1].transpose(1, 2, 0).ravel(), fmt="%.10g")
         _write_ubc_mesh(model, stored, path.with_suffix(".msh"))
 
 

@@ -153,4 +153,4 @@ def write_interfile(model: xr.DataArray, path: Path) -> None:
     }
     with replacing(path) as header, replacing(data_file(path)) as voxels:
         voxels.write_bytes(model.values[::-1].astype("<f4").tobytes())
-        header.write_text("".join(f"{key} := {value}\n" for key, value in keys.items()), encoding="utf-8")
+        header.write_bytes("".join(f"{key} := {value}\n" for key, value in keys.items()).encode())

@@ -40,7 +40,8 @@ def unpacked(paths: Sequence[Path]) -> Iterator[list[Path]]:
     if not any(_is_archive(path) or _stream_opener(path) for path in paths):
         yield without_companions(paths)
         return
-    with tempfile.TemporaryDirectory(prefix="geoinv-") as folder:
+    # Windows removes no file that is still open or mapped, as one may be when its reader has failed.
+    with tempfile.TemporaryDirectory(prefix="geoinv-", ignore_cleanup_errors=True) as folder:
         unpacker = _Unpacker(Path(folder))
         with reworded(unpacker.with_original_names):
             yield without_companions([plain for path in paths for plain in unpacker.files_of(path)])

@@ -108,7 +108,7 @@ def _read_nifti(path: Path) -> xr.DataArray:
 
     faults = nibabel.filebasedimages.ImageFileError, nibabel.spatialimages.HeaderDataError
     try:
-        stored: Any = nibabel.load(check_input(path))
+        stored: Any = nibabel.load(check_input(path), mmap=False)  # Windows would lock a mapped file
         check_shape(f"{path}: the image", stored.shape)
         values = stored.get_fdata(dtype=np.float32)
     except InputError:

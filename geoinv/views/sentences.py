@@ -1,6 +1,8 @@
 """What a report opens with, and the command that repeats its run."""
 
 import shlex
+import subprocess
+import sys
 
 from geoinv import kinds
 from geoinv.data.layers import is_layered
@@ -83,7 +85,7 @@ def command(result: Result) -> str:
         value = result.settings.get(name)
         if value is not None:  # some results list a setting that had no effect, and so no value
             words += _option(name, value, digits=12)
-    return shlex.join(words)
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)  # cmd.exe knows no '...'
 
 
 def options(result: Result) -> dict[str, str]:

@@ -26,8 +26,8 @@ def _write_ubc_observations(stored: Survey | Result, path: Path) -> None:
     """Write the number of stations, and then a row for each. One without a stated error gets the median."""
     table = data_table(stored).filter(["easting", "northing", "upward", "gravity", "std"])
     table = table.dropna(subset="gravity")
-    with replacing(path) as temporary:
-        np.savetxt(temporary, table.fillna(table.median()), fmt="%.15g", header=str(len(table)), comments="")
+    with replacing(path) as temporary, temporary.open("wb") as stream:  # so that lines end alike on every system
+        np.savetxt(stream, table.fillna(table.median()), fmt="%.15g", header=str(len(table)), comments="")
 
 
 VISIT_LABELS = ("line", "day")
