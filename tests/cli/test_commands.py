@@ -23,7 +23,7 @@ def test_from_a_field_file_to_a_report(run, gravity_survey):
     summary = run("invert", "survey.nc").stdout
     result = geoinv.load("survey.result.nc")
     assert f"{result.noise:.2g} mGal (95 % interval" in summary and "estimated from the data" in summary
-    assert Path("survey.result.html").read_text().count("<img") == 7
+    assert Path("survey.result.html").read_text("utf-8").count("<img") == 7
     assert "Lightest" in run("info", "survey.result.nc").stdout
 
     run("export", "survey.result.nc", "-o", "model.den")

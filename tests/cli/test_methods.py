@@ -45,4 +45,4 @@ def test_auto_says_why_and_a_wrong_choice_is_refused_with_the_right_ones(run, gr
 def test_a_method_with_no_weight_has_a_report(run, kind, method, tmp_path):
     run("synth", kind, "-o", "s.nc", "--stations", {"mt": 1, "fdem": 12, "crosshole": 200}[kind])
     outcome = run("invert", "s.nc", "--method", method)
-    assert "Could not" not in outcome.stderr and method in (tmp_path / "s.result.html").read_text()
+    assert "Could not" not in outcome.stderr and method in (tmp_path / "s.result.html").read_text("utf-8")

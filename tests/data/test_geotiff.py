@@ -31,7 +31,8 @@ def mapped(tmp_path):
         x, y = transform.c + transform.a * (columns + 0.5), transform.f + transform.e * (rows + 0.5)
 
         def at(east, north):
-            return bands[:, *rasterio.transform.rowcol(transform, east, north)]
+            pixels = np.array(rasterio.transform.rowcol(transform, east, north), int)  # floats in rasterio 1.4.0
+            return bands[:, *pixels]
 
         return SimpleNamespace(bands=bands, x=x, y=y, at=at, warnings=warnings, **facts)
 

@@ -69,4 +69,4 @@ def test_every_command_has_an_example_in_its_help(run, name):
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in sorted(pinned() | set(interface()))))
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(pinned() | set(interface()))), newline="\n")

@@ -121,6 +121,9 @@ def test_threads_limits_the_kernels_and_blas_and_changes_no_result(gravity_surve
     def blas_threads():
         return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
 
+    if not blas_threads():
+        pytest.skip("the threads of this BLAS, such as Apple's Accelerate, cannot be limited")
+
     def run_with(threads):
         of_kernels, of_blas = set(), set()
 

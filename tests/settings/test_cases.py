@@ -282,7 +282,7 @@ def test_an_option_that_has_no_effect_warns_and_is_not_stored(family, options, i
 def test_a_stored_setting_without_a_value_is_left_out_of_the_report_and_of_a_rerun(tmp_path):
     result = trials.plain_result("fault")
     released = geoinv.Result(result.dataset.assign_attrs(given="model cell_size"))
-    page = html.unescape(geoinv.report(released, tmp_path / "report.html").read_text())
+    page = html.unescape(geoinv.report(released, tmp_path / "report.html").read_text("utf-8"))
     assert "--model fault" in page and "--cell-size" not in page
     assert_same_model(geoinv.invert(released), result)
 

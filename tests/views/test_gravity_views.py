@@ -60,7 +60,7 @@ def test_a_crash_in_vtk_falls_back_to_matplotlib(tmp_path, gravity_result, monke
 
 def test_the_report_holds_its_pictures_and_keeps_text_as_text(tmp_path, gravity_survey):
     survey = gravity_survey.with_origin("<script>alert(1)</script>.csv", ["<b>odd</b> row"])
-    page = geoinv.report(geoinv.invert(survey, cell_size=200), tmp_path / "report.html").read_text()
+    page = geoinv.report(geoinv.invert(survey, cell_size=200), tmp_path / "report.html").read_text("utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page and "&lt;b&gt;odd" in page
     pictures = [imread(io.BytesIO(base64.b64decode(png))) for png in re.findall(r'base64,([^"]+)', page)]
     assert len(pictures) == 7 and shows_red_and_blue(pictures[4])

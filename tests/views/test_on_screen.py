@@ -19,8 +19,8 @@ HOSTILE = "</script><img src=x onerror=alert(1)>"
 
 @pytest.fixture
 def screen():
-    if not shutil.which("Xvfb"):
-        pytest.skip("Xvfb is not installed")
+    if sys.platform != "linux" or not shutil.which("Xvfb"):
+        pytest.skip("needs Linux, with Xvfb")
     arguments = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1700x900x24"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         yield ":" + server.stdout.readline().strip()
@@ -43,8 +43,9 @@ def test_the_widgets_answer_the_mouse(screen, gravity_result, tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
+    program = os.environ.get("GEOINV_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("Chromium is not installed; GEOINV_CHROMIUM may name it, or Chrome")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(
             executable_path=program, args=["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
@@ -83,7 +84,8 @@ def test_the_report_draws_offline_and_opens_with_sentences(open_page, gravity_su
         and "converged" in opening
         and "detected down to about" in opening
     )
-    assert page.inner_text("pre") == "geoinv invert 'my survey.nc' --bounds -500 500 --robust --cell-size 200"
+    name = '"my survey.nc"' if sys.platform == "win32" else "'my survey.nc'"
+    assert page.inner_text("pre") == f"geoinv invert {name} --bounds -500 500 --robust --cell-size 200"
     widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
     assert len(widths) == 7 and min(widths) > 500
 
