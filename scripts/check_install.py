@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def run(*command: object, **options: object) -> str:
-    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, **options)
+    done = subprocess.run([str(word) for word in command], capture_output=True, errors="replace", **options)
     if done.returncode:
         sys.exit(f"{command} ended with status {done.returncode}:\n{done.stdout}{done.stderr}")
     return done.stdout + done.stderr

@@ -1,6 +1,8 @@
 import os
+import sys
 from pathlib import Path
 
+import like_windows
 import matplotlib
 import pytest
 from click.testing import CliRunner
@@ -15,13 +17,27 @@ ROOT = Path(__file__).parents[1]
 FIELD_DATA = Path(os.environ.get("GEOINV_FIELD_DATA", ROOT.parent / "shared" / "data")).resolve()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--like-windows", action="store_true", help="On Linux, impose some of Windows' rules for files.")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def windows_rules_if_asked(request):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        if request.config.getoption("--like-windows"):
+            if sys.platform != "linux":
+                pytest.exit("--like-windows works on Linux only.", pytest.ExitCode.USAGE_ERROR)
+            like_windows.impose(monkeypatch)
+        yield
+
+
 @pytest.fixture(scope="session")
 def field():
-    """The path of a public field file. Where it is absent the test is skipped, or in CI it fails."""
+    """The path of a public field file. Where it is absent the test is skipped, unless the data are required."""
 
     def find(name):
         if not (FIELD_DATA / name).exists():
-            stop = pytest.fail if os.environ.get("CI", "false").lower() not in ("", "0", "false") else pytest.skip
+            stop = pytest.fail if os.environ.get("GEOINV_REQUIRE_FIELD_DATA") else pytest.skip
             stop(f"{name} is not in {FIELD_DATA}; set GEOINV_FIELD_DATA")
         return FIELD_DATA / name
 
