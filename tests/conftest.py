@@ -10,6 +10,7 @@ from matplotlib import pyplot
 
 import geoinv
 from geoinv.cli import main
+from geoinv.kernels import cache
 
 matplotlib.use("Agg")
 
@@ -29,6 +30,12 @@ def windows_rules_if_asked(request):
                 pytest.exit("--like-windows works on Linux only.", pytest.ExitCode.USAGE_ERROR)
             like_windows.impose(monkeypatch)
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiling_is_announced_already():
+    """A process says it once. What a command prints must not depend on which test is the first to need a kernel."""
+    cache._announce_compiling()
 
 
 @pytest.fixture(scope="session")

@@ -45,7 +45,8 @@ def test_a_library_is_silenced_in_one_thread_alone():
 def test_no_module_changes_the_state_of_the_whole_process():
     banned = ("warnings.catch_warnings(", "simplefilter(", "filterwarnings(", "np.seterr(", ".seed(", "chdir(")
     banned += ("basicConfig(", "to_netcdf(", "load_dataset(")
-    for module in Path(geoinv.__file__).parent.rglob("*.py"):
+    package = Path(geoinv.__file__).parent
+    for module in set(package.rglob("*.py")) - {package / "views" / "child.py"}:  # which is a process of our own
         assert not [call for call in banned if call in module.read_text(encoding="utf-8")], module
 
 
