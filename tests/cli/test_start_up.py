@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.interpolate import LinearNDInterpolator
 from scipy.stats import spearmanr
 
@@ -80,3 +81,13 @@ def test_the_sum_over_rays_is_the_back_projection():
 def test_the_rank_correlation_is_spearmans():
     first, second = np.random.default_rng(0).integers(0, 9, (2, 60))
     assert rank_correlation(first, first + second) == pytest.approx(spearmanr(first, first + second).statistic)
+
+
+def test_a_netcdf_grid_is_read_by_a_process_that_has_not_used_xarray_before(tmp_path):
+    values = np.arange(12.0).reshape(3, 4)
+    grid = xr.DataArray(values, {"y": [0.0, 100, 200], "x": [0.0, 100, 200, 300]}, attrs={"units": "mGal"})
+    packed = {"gravity": {"dtype": "int16", "scale_factor": 0.5, "_FillValue": -1}}
+    grid.rename("gravity").to_netcdf(tmp_path / "grid.nc", encoding=packed)
+    command = [sys.executable, "-m", "geoinv", "import", "gravity", tmp_path / "grid.nc", "-o", tmp_path / "survey.nc"]
+    subprocess.run(command, check=True)
+    np.testing.assert_array_equal(np.sort(geoinv.load(tmp_path / "survey.nc")["gravity"]), values.ravel())
