@@ -1,12 +1,13 @@
 """The depths of an interface, in m below the ground, from a table or a grid."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.kinds.properties import DENSITY_CONTRAST, INTERFACE_DEPTH
-from geoinv.messages import InputError, about, assume
+from geoinv.messages import InputError, about, assume, warn
 from geoinv.readers import grids, voids
 from geoinv.readers.densities import without_import_options
 from geoinv.readers.grids import bands, ground, heights
@@ -17,6 +18,7 @@ from geoinv.readers.positions import POSITION_ROLES
 from geoinv.readers.table import Role, Table
 
 _DEPTH_NAMES = ("interfacedepth", "basementdepth", "mohodepth", "depth")
+_NAMES_A_HEIGHT = re.compile("elev|height|altitude|topo|upward", re.IGNORECASE)
 _ROLES = POSITION_ROLES | {
     INTERFACE_DEPTH.name: Role("length", _DEPTH_NAMES),
     DENSITY_CONTRAST.name: Role(None, DENSITY_CONTRAST.column_names),
@@ -77,6 +79,11 @@ def _depths_in_grid(grid: Grid, path: Path, crs: str | None, stations: Floats) -
     depths = -values if unit.endswith(heights.DOWNWARD) else values
     unit = unit.removesuffix(heights.DOWNWARD)
     assume(f"read as {grid.described}: {bands.label(grid, band)} as the depth below the ground in {unit}.", path)
+    if band.positive == "up" or _NAMES_A_HEIGHT.search(band.name):
+        warn(
+            f"{path}: the file describes {bands.label(grid, band)} as heights, but they were taken for depths below "
+            "the ground. If they are heights, subtract them from the ground's elevation."
+        )
     is_known = ~np.isnan(depths)
     places = ground.to_survey(grid, path, crs, stations, "interface")(grid.x[is_known], grid.y[is_known])
     points = np.column_stack([*places, depths[is_known]])

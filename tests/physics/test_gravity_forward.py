@@ -191,6 +191,16 @@ def test_doubtful_depths(depths):
     assert "No station" in geoinv.forward(stations(), depths.assign_coords(x=EAST + 5e5), **BASIN).warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("name", "attributes", "is_doubted"),
+    [("basement_elevation", {}, True), ("z", {"positive": "up"}, True), ("z", {}, False), ("depth", {}, False)],
+)
+def test_a_grid_of_heights_is_not_silently_taken_for_depths(depths, tmp_path, name, attributes, is_doubted):
+    depths.rename(name).assign_attrs(attributes).to_netcdf(tmp_path / "grid.nc")
+    warnings = geoinv.forward(stations(), tmp_path / "grid.nc", **BASIN).warnings
+    assert ["as heights" in each for each in warnings] == [True] * is_doubted
+
+
 def test_refusals(depths, block):
     for model, settings, words in (
         (-depths, BASIN, "not as elevations"),
