@@ -1,6 +1,5 @@
 """The `geoinv` command. Heavy packages are imported inside the commands that need them."""
 
-import io
 import signal
 import sys
 import threading
@@ -11,7 +10,7 @@ from typing import Any
 import click
 
 from geoinv.cli import inspection, inversion, methods, process, surveys
-from geoinv.cli.terminal import warnings_on_stderr
+from geoinv.cli.terminal import forgiving_streams, warnings_on_stderr
 from geoinv.messages import InputError
 from geoinv.settings.spelling import on_the_command_line
 from geoinv.version import __version__
@@ -41,15 +40,12 @@ def _stopping_cleanly() -> Iterator[None]:
 
 class _Commands(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        is_own_process = not args and kwargs.keys() <= {"prog_name"}  # as the script and `python -m geoinv` call it
-        with process.lean(sys.argv[1:]) if is_own_process else nullcontext():
+        with process.lean(sys.argv[1:]) if process.is_our_own() else nullcontext():
             return super().__call__(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")  # a name that the console cannot show is no reason to fail
         try:
-            with on_the_command_line(), warnings_on_stderr(), _stopping_cleanly():
+            with on_the_command_line(), forgiving_streams(), warnings_on_stderr(), _stopping_cleanly():
                 return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from None

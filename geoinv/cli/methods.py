@@ -1,7 +1,7 @@
 """The commands about methods: which there are, and how they compare on a survey."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from geoinv.cli.settings import CommandWithSettings, files_among, inversion_sett
 from geoinv.cli.terminal import print_json, print_lines, print_table, progress_bar
 from geoinv.files import check_output, replacing
 from geoinv.messages import InputError
+
+if TYPE_CHECKING:
+    from geoinv.api.comparison import Comparison
 
 _COLUMNS = {
     "method": "Method",
@@ -92,6 +95,19 @@ def compare(
         raise InputError(f"{output}: -o names the figure, as .png, .pdf or .svg.")
     with progress_bar() as progress:
         comparison = geoinv.compare(stored, names, progress=progress, **settings)
+    try:
+        _show_table(comparison, as_json)
+    except BrokenPipeError:  # a reader that has seen enough, as `head` does, must not cost the figure
+        if output:
+            _write_figure(comparison, output)
+        raise
+    if output:
+        _write_figure(comparison, output)
+        if not as_json:
+            print_lines([("Wrote", str(output))])
+
+
+def _show_table(comparison: "Comparison", as_json: bool) -> None:
     first = next(iter(comparison.results.values()))
     if as_json:
         print_json({**first.survey.info(), "noise_unit": first.noise_unit, "methods": comparison.rows})
@@ -108,16 +124,16 @@ def compare(
         error = " Error is the model's over that of no model at all." * ("error" in shown)
         stopped = (("Stopped", f"{row['method']}: {row['reason']}") for row in comparison.rows if not row["converged"])
         print_lines([("", ""), ("Units", units + error), *stopped])
-    if output:
-        from matplotlib.figure import Figure
 
-        from geoinv.views.comparison import draw
 
-        draw(figure := Figure(layout="constrained"), comparison.results)
-        with replacing(output) as temporary:
-            figure.savefig(temporary, format=output.suffix[1:].lower(), dpi=110)
-        if not as_json:
-            print_lines([("Wrote", str(output))])
+def _write_figure(comparison: "Comparison", output: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from geoinv.views.comparison import draw
+
+    draw(figure := Figure(layout="constrained"), comparison.results)
+    with replacing(output) as temporary:
+        figure.savefig(temporary, format=output.suffix[1:].lower(), dpi=110)
 
 
 def _cell(value: str | float | None) -> str:

@@ -4,11 +4,20 @@ import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 _MAY_NAME_A_CLUSTER = ("--scheduler", "--config")
 # The libraries make some 300,000 lasting objects as they load, and Python would search them all for garbage several
 # times over. This is the number of its lesser collections before a full one, which is 10 by default.
 _BEFORE_A_FULL_COLLECTION = 100
+
+
+def is_our_own() -> bool:
+    """Say whether Python was started to run geoinv, and not some program that calls its commands."""
+    program = Path(getattr(sys.modules.get("__main__"), "__file__", None) or "")
+    if program.name == "__main__.py":  # in the package for `python -m geoinv`, or in the script's geoinv.exe on Windows
+        program = program.parent
+    return program.name in ("geoinv", "geoinv.exe")
 
 
 @contextmanager

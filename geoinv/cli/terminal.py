@@ -1,5 +1,6 @@
 """What the commands print: results on stdout, progress and warnings on stderr."""
 
+import io
 import json
 import logging
 import shutil
@@ -7,7 +8,7 @@ import sys
 import textwrap
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
 import click
@@ -20,7 +21,32 @@ _LOG_INTERVAL = 5  # seconds between lines of progress when stderr is not a term
 class _WarningPrinter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         heading = "Warning: " if record.levelno >= logging.WARNING else ""
-        print(heading + _printable(record.getMessage()), file=sys.stderr, flush=True)
+        _tell(heading + _printable(record.getMessage()))
+
+
+def _tell(line: str) -> None:
+    with suppress(OSError):  # the work goes on, though its reader has gone or its log is full
+        print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def forgiving_streams() -> Iterator[None]:
+    """Inside the block, neither a closed stream nor a name that the console cannot show is a reason to fail."""
+    with ExitStack() as stack:
+        if sys.stdout is None:  # as under pythonw, or in a daemon
+            stack.enter_context(redirect_stdout(io.StringIO()))
+        if sys.stderr is None:
+            stack.enter_context(redirect_stderr(io.StringIO()))
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            stack.callback(_handle_letters, sys.stdout, sys.stdout.errors)
+            _handle_letters(sys.stdout, "replace")
+        yield
+
+
+def _handle_letters(stream: io.TextIOWrapper, errors: str | None) -> None:
+    """Set what becomes of letters that the stream's encoding lacks."""
+    with suppress(OSError):  # this flushes the stream, whose reader may have gone
+        stream.reconfigure(errors=errors)
 
 
 @contextmanager
@@ -63,8 +89,7 @@ def _progress_lines() -> Progress:
         nonlocal last
         if fraction < 1 and time.monotonic() - last > _LOG_INTERVAL:
             last = time.monotonic()
-            with suppress(BrokenPipeError):  # the work goes on, though its reader has gone
-                click.echo(f"{stage}: {fraction:.0%}", err=True)
+            _tell(f"{stage}: {fraction:.0%}")
 
     return show
 

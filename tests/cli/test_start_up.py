@@ -36,16 +36,30 @@ finally:
 @pytest.mark.parametrize("kind", ["gravity", "spect", "mt", "crosshole", "fdem"])
 def test_a_dry_run_loads_little(kind, tmp_path):
     survey = geoinv.synth(kind).save(tmp_path / "survey.nc")
-    command = [sys.executable, "-c", SCRIPT, "invert", str(survey), "--dry-run"]
+    (script := tmp_path / "geoinv").write_text(SCRIPT, encoding="utf-8")
+    command = [sys.executable, script, "invert", str(survey), "--dry-run"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     loaded, compiled = json.loads(output.splitlines()[-1])
     assert not UNWANTED.intersection(loaded)
     assert not compiled
 
 
-def test_a_command_inside_another_program_hides_nothing_from_it(run):
-    run("methods", "mt")
-    assert sys.modules.get("dask", "not loaded") is not None
+HOST = """
+import contextlib, gc, sys
+from geoinv.cli import main
+def state():
+    return sys.modules.get("dask", "not loaded") is None, gc.get_threshold(), gc.get_freeze_count(), sys.stdout.errors
+before = state()
+with contextlib.suppress(SystemExit):
+    main()
+assert state() == before, state()
+"""
+
+
+def test_a_command_inside_another_program_leaves_it_as_it_was(tmp_path):
+    (script := tmp_path / "host.py").write_text(HOST, encoding="utf-8")
+    output = subprocess.run([sys.executable, script, "methods", "mt"], stdout=subprocess.PIPE, check=True).stdout
+    assert b"occam" in output
 
 
 @pytest.mark.parametrize("width", [0, 3e4])
