@@ -96,15 +96,18 @@ def read(path: PathLike) -> xr.Dataset:
 
 def read_described(path: PathLike, group: str | None = None) -> xr.Dataset:
     """Load a file, or one of its groups, without what was added to it for the CF conventions."""
-    dataset = read_any(path, group=group, decode_times=False, decode_timedelta=False)
+    dataset = read_any(path, group)
     try:
         return cf.restored(dataset)
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError(f"{path}: the netCDF file is damaged: its attribute {cf.RECORD} cannot be read.") from None
 
 
-def read_any(path: PathLike, group: str | None = None, **options: Any) -> xr.Dataset:
-    """Load a netCDF file into memory and close it."""
+def read_any(path: PathLike, group: str | None = None, is_raw: bool = False) -> xr.Dataset:
+    """Load a netCDF file into memory and close it. Times stay numbers. If it `is_raw`, nothing at all is decoded."""
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    if is_raw:
+        options |= {"mask_and_scale": False, "concat_characters": False, "decode_coords": False}
     with _opened(path) as file:
         held = file[group] if group else file
         for name, variable in held.variables.items():  # first, since xarray reads coordinates on opening

@@ -34,7 +34,7 @@ def recognises(path: Path, start: bytes) -> bool:
 
 def read(path: Path, options: ReadOptions) -> Grid:
     """Read each variable that lies over the two horizontal axes as a band."""
-    dataset = read_any(path, decode_cf=False)  # since xarray knows neither valid ranges nor default fill values
+    dataset = read_any(path, is_raw=True)  # since xarray knows neither valid ranges nor default fill values
     if {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables):
         return _read_old_gmt(dataset)
     dataset = dataset.squeeze()

@@ -16,7 +16,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import scipy.optimize
 import scipy.sparse
 
 from geoinv.arrays import Floats, Integers
