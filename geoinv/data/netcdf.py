@@ -25,21 +25,6 @@ EXPORTED_MODEL = "geoinv_exported_model"
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-class _OpenFileBackend(StoreBackendEntrypoint):
-    """xarray's reader of an open file, with the decoders that `decode_cf=False` turns off.
-
-    xarray fills in that list only when it searches for all its backends, which is slow, and which geoinv never asks.
-    """
-
-    open_dataset_parameters = (
-        "mask_and_scale",
-        "decode_times",
-        "decode_timedelta",
-        "concat_characters",
-        "decode_coords",
-    )
-
-
 def is_netcdf(path: PathLike) -> bool:
     """Whether the file starts as netCDF files do."""
     with check_input(path).open("rb") as stream:
@@ -131,7 +116,7 @@ def read_any(path: PathLike, group: str | None = None, is_raw: bool = False) -> 
             declared = sum(variable.size * variable.dtype.itemsize for variable in file.variables.values())
             if declared > Path(path).stat().st_size:
                 raise OSError(f"it declares {declared:,} bytes")
-        dataset = xr.open_dataset(_store(file, group, "r"), engine=_OpenFileBackend, **options).load()
+        dataset = xr.open_dataset(_store(file, group, "r"), engine=StoreBackendEntrypoint, **options).load()
     dataset.set_close(None)
     return dataset.drop_encoding()
 
