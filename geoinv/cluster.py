@@ -38,7 +38,7 @@ _SHARE_FOR_PROCESS = 0.7
 _IDLE_WORKER_BYTES = 3.5e8  # Python, the libraries and the compiled kernels take 0.3 GB, and a product needs some
 
 _client: ContextVar[Any] = ContextVar("client", default=None)
-_one_task = threading.Lock()  # not all of Numba's thread pools can be entered twice
+_one_task = threading.Lock()  # since each task takes all of its worker's threads
 
 
 @contextmanager

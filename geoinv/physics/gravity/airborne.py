@@ -30,8 +30,8 @@ def ground_heights(survey: Survey, among: Mask) -> Floats:
     if evidence := _off_the_ground(stations, survey.dataset.attrs.get("platform")):
         warn(
             f"{evidence}, but the ground was put at their height, so the model has rock where there is none, and its "
-            "depths are below the stations. Give --topography; or, if they are on the ground, import with "
-            "--platform land."
+            "depths are below the stations. Give --topography, which an inversion for an interface takes only at "
+            "import; or, if they are on the ground, import with --platform land."
         )
     return stations[:, 2]
 
