@@ -31,9 +31,9 @@ def stations(height, count=400):
     ],
     ids=["on the ground", "padded and oblong", "flown, and beyond the mesh", "level", "nearly level"],
 )
-@pytest.mark.parametrize("longest_period", [0, 1000], ids=["by the FFT", "by matrices of waves"])
-def test_the_fft_agrees_with_exact_prisms_and_its_adjoint_is_exact(x, y, height, longest_period, monkeypatch):
-    monkeypatch.setattr("geoinv.physics.gravity.convolution.LONGEST_PERIOD", longest_period)
+@pytest.mark.parametrize("least_period", [0, 1000], ids=["by the FFT in strips", "by matrices of waves"])
+def test_the_fft_agrees_with_exact_prisms_and_its_adjoint_is_exact(x, y, height, least_period, monkeypatch):
+    monkeypatch.setattr("geoinv.physics.gravity.strips._LEAST_PERIOD", least_period)
     points, mesh, rng = stations(height), geoinv.Mesh(x, y, LEVELS), np.random.default_rng(1)
     up, north, east = np.meshgrid(*mesh.centres[::-1], indexing="ij")
     rock, is_central = up < synthetic.ground(east, north), np.hypot(east - 1500, north - 1400) < 250

@@ -18,7 +18,7 @@ from geoinv.kernels import lattice, prism
 from geoinv.physics.gravity import strips
 from geoinv.physics.gravity.lattice import ORDER, Level, lagrange
 from geoinv.physics.gravity.operator import MGAL
-from geoinv.physics.gravity.waves import LONGEST_PERIOD, Waves
+from geoinv.physics.gravity.waves import Waves
 from geoinv.threads import in_threads, slices
 
 # A correction is dropped if it is under this share of the gravity of a slab as thick as the cell's layer. A smaller
@@ -100,9 +100,9 @@ class Convolution:
         z_edges = level.z_edges(mesh)
         self._shape = (z_edges.size - 1, *mesh.shape[1:])
 
-        # Neighbouring stations share their near cells, so they are taken together, in strips that run east.
-        strips = stations[:, 1] // level.reach
-        self._order = np.lexsort((stations[:, 0], strips))
+        # Neighbouring stations share their near cells, so they are taken together, in bands that run east.
+        bands = stations[:, 1] // level.reach
+        self._order = np.lexsort((stations[:, 0], bands))
         stations = np.ascontiguousarray(stations[self._order])
         self._parts = slices(len(stations), min(_STATIONS_PER_TASK, max(len(stations) // 2 + 1, _FEWEST_TO_SHARE)))
 
@@ -110,8 +110,7 @@ class Convolution:
         shares = (level.x.shares(mesh.x), level.y.shares(mesh.y))
         self._x_shares = _nonzero_shares(shares[0])
         self._y_shares = _nonzero_shares(shares[1])
-        self._waves = None  # those of the mesh and of the lattice, which take the place of a small FFT
-        if max(level.x.period, level.y.period) <= LONGEST_PERIOD:
+        if not strips.is_large(level):  # the waves of the mesh, and those of the lattice, take the place of an FFT
             self._waves = Waves(level.x, level.y, shares), Waves(level.x, level.y)
         kernel, self._spectrum = _kernel_and_spectrum(level, z_edges)
         self._first_nodes, self._weights = _interpolation_stencils(stations, level)
@@ -221,7 +220,7 @@ class Convolution:
         return layers
 
     def _convolve(self, sources: Floats, n_targets: int, is_adjoint: bool) -> Floats:
-        """Convolve layers of the mesh onto planes of the lattice or, for the adjoint, planes onto layers.
+        """Convolve layers of the mesh onto planes of a small lattice or, for the adjoint, planes onto layers.
 
         The `sources` and the result are (vector, layer or plane, y, x), and the result has `n_targets` of those
         planes or layers.
@@ -230,35 +229,23 @@ class Convolution:
         n_vectors = len(sources)
         grids = sources.reshape(-1, *sources.shape[2:])
         target_shape = self._shape[1:] if is_adjoint else (y.size, x.size)
-        source_spectra = np.empty((len(grids), y.period, x.period // 2 + 1), np.complex64)
-        target_spectra = np.empty((n_vectors * n_targets, *source_spectra.shape[1:]), np.complex64)
+        source_spectra = np.empty((len(grids), y.period, x.period + 2), np.float32)
+        target_spectra = np.empty((n_vectors * n_targets, *source_spectra.shape[1:]), np.float32)
         targets = np.empty((len(target_spectra), *target_shape), np.float32)
 
-        # The axes are transformed one at a time, so that the rows of padding need no transform along x.
         def transform(part: slice) -> None:
-            if self._waves:
-                self._waves[is_adjoint].analyse(grids[part], source_spectra[part].view(np.float32))
-                return
-            on_lattice = grids[part] if is_adjoint else self._onto_lattice(grids[part])
-            source_spectra[part, : y.size] = scipy.fft.rfft(on_lattice, x.period)
-            source_spectra[part, y.size :] = 0
-            source_spectra[part] = scipy.fft.fft(source_spectra[part], axis=1, overwrite_x=True)
+            self._waves[is_adjoint].analyse(grids[part], source_spectra[part])
 
-        def as_real(spectra: np.ndarray) -> Floats:
-            return spectra.view(np.float32).reshape(n_vectors, -1, y.period, x.period + 2)
+        def by_vector(spectra: Floats) -> Floats:
+            return spectra.reshape(n_vectors, -1, *spectra.shape[1:])
 
         # At each wavenumber, a target is the sum of the sources, each times the kernel's spectrum.
         def mix(part: slice) -> None:
-            given = as_real(source_spectra)
-            lattice.mix(self._spectrum, given, is_adjoint, part.start, part.stop, as_real(target_spectra))
+            given = by_vector(source_spectra)
+            lattice.mix(self._spectrum, given, is_adjoint, part.start, part.stop, by_vector(target_spectra))
 
         def transform_back(part: slice) -> None:
-            if self._waves:
-                self._waves[not is_adjoint].synthesize(target_spectra[part].view(np.float32), targets[part])
-                return
-            rows = scipy.fft.ifft(target_spectra[part], axis=1, overwrite_x=True)[:, : y.size]
-            on_lattice = scipy.fft.irfft(rows, x.period)[:, :, : x.size]
-            targets[part] = self._onto_mesh(on_lattice) if is_adjoint else on_lattice
+            self._waves[not is_adjoint].synthesize(target_spectra[part], targets[part])
 
         grids_per_task = _VALUES_PER_FFT_TASK // (x.period * y.period)
         wavenumbers_per_task = _VALUES_PER_MIXING_TASK // (n_vectors * self._spectrum[0].size)

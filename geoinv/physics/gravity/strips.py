@@ -15,7 +15,7 @@ from geoinv.kernels import lattice
 from geoinv.physics.gravity.lattice import Level
 from geoinv.threads import in_threads, slices
 
-_LEAST_PERIOD = 200  # steps; on a smaller lattice whole spectra stay in the cache, and need fewer calls
+_LEAST_PERIOD = 200  # steps; on a smaller lattice whole spectra stay in the cache, and `waves` is the faster
 _VALUES_PER_TASK = 150_000  # complex ones, which fill the cache of a core or two
 
 

@@ -1,7 +1,7 @@
 """The Fourier transforms of a small lattice, as products with matrices of cosines and sines.
 
 BLAS is so much faster than an FFT for each operation that it wins on a small lattice. Its matrices also take in the
-move between the mesh and the lattice, and the padding with zeros.
+move between the mesh and the lattice, and the padding with zeros. A large lattice goes through `strips`.
 
 The spectra have the layout that `kernels.lattice.mix` expects. Along x, each wavenumber has its cosine and then its
 sine. Along y, the cosines come first, and the sines stand where an FFT has the negative wavenumbers.
@@ -11,9 +11,6 @@ import numpy as np
 
 from geoinv.arrays import Floats
 from geoinv.physics.gravity.lattice import Axis
-
-LONGEST_PERIOD = 200
-"""The steps in a lattice's period, beyond which the FFT is the faster."""
 
 
 class Waves:
