@@ -14,6 +14,7 @@ from geoinv.arrays import Floats, Mask
 from geoinv.data.maps.raster import Band, Pixels
 from geoinv.data.stored import Stored
 from geoinv.messages import InputError, counted, warn
+from geoinv.threads import single_threaded_blas
 
 if TYPE_CHECKING:
     from scipy.spatial import Delaunay
@@ -195,7 +196,8 @@ def _interpolated(stations: Floats, values: Floats, pixels: Pixels, spread: Spre
         mapped = known[nearest]
         is_shown = distances <= margin
         if (triangulation := _triangulation(places[is_known])) is not None:
-            linear = LinearNDInterpolator(triangulation, known)(points)
+            with single_threaded_blas():  # the interpolator calls LAPACK once for each triangle
+                linear = LinearNDInterpolator(triangulation, known)(points)
             is_between = np.isfinite(linear[..., 0]) & (distances <= max(spread.reach, margin))
             is_shown |= is_between
             if is_smooth:

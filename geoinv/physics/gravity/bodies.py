@@ -7,6 +7,7 @@ from geoinv.arrays import Floats, Mask
 from geoinv.data.mesh import Frame, Mesh
 from geoinv.physics.bodies import MOST_BODIES, Body, measure, outline, strongest_cell
 from geoinv.physics.gravity.mass import ExcessMass, excess_masses
+from geoinv.threads import single_threaded_blas
 
 # A body's image is sought within these distances of its centre, beyond its own radius and in multiples of its depth.
 # They keep the outline from running on into the broad mass with which a model explains a regional field.
@@ -47,7 +48,8 @@ def find_bodies(
     is_section = _is_endless(mesh.y, stations)
     if _is_endless(mesh.x, stations):
         return []
-    masses = excess_masses(stations, gravity, errors, is_section, effects)
+    with single_threaded_blas():  # the fits make many small products, at each of which threads would have to meet
+        masses = excess_masses(stations, gravity, errors, is_section, effects)
     mass_name = "mass_per_metre" if is_section else "mass"
 
     bodies = []

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, KDTree, QhullError
 
 from geoinv.arrays import Floats, Integers
+from geoinv.threads import single_threaded_blas
 
 # These are our own choices.
 _MANY_POINTS = 20_000  # to triangulate more takes over half a second, and a sample of so many gives a good median
@@ -61,7 +62,8 @@ class Surface:
         positions = self._snapped(easting, northing)
         if self._is_level or self._triangles is None:
             return self._at_nearest(positions)
-        triangle = self._triangles.find_simplex(positions)
+        with single_threaded_blas():  # the first search calls LAPACK once for each triangle
+            triangle = self._triangles.find_simplex(positions)
         corners = self._triangles.simplices[triangle]
         transform = self._triangles.transform[triangle]  # to the barycentric weights of the first two corners
         weights = np.einsum("...ij,...j->...i", transform[..., :2, :], positions - transform[..., 2, :])
