@@ -13,6 +13,7 @@ from geoinv.physics.gravity.costs import volume_routes
 from geoinv.physics.gravity.options import Options
 from geoinv.physics.gravity.sensitivity import Sensitivity
 from geoinv.physics.gravity.volume import VolumePlan
+from geoinv.solvers.linalg import block_lanczos
 from geoinv.solvers.linalg.weighted import Weighted
 from geoinv.solvers.linear import costs, lanczos, preconditioned
 from geoinv.solvers.parameter_choice.stopping import NO_SIGNAL
@@ -28,6 +29,7 @@ MESH = geoinv.Mesh(np.linspace(0, WIDTH, 25), np.linspace(0, WIDTH, 25), [-700, 
 @pytest.fixture(autouse=True)
 def small_maps_count_as_large(monkeypatch):
     monkeypatch.setattr(costs, "_MOST_PLAIN_DATA", 1000)
+    monkeypatch.setattr(block_lanczos, "MOST_DATA", 1000)  # since a large map's plain steps are not taken as a block
 
 
 def survey_of(layout, noise=0.02):
