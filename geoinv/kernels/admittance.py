@@ -12,8 +12,6 @@ length of those rows is a constant, so that the compiler can see that they do no
 
 import math
 
-import numpy as np
-
 from geoinv.arrays import Floats
 from geoinv.kernels.jit import helper
 
@@ -27,9 +25,9 @@ _NEGLIGIBLE = 1e-30  # a smaller share of a change that reaches the surface coun
 # The rows of the samples' state. The first five are real, and the others take two rows each.
 _SQUARED_WAVENUMBER, _OMEGA_MU, _THICKNESS = 0, 1, 2
 _MOST_SQUARED, _MOST_OMEGA_MU = 3, 4  # among a sample and all those after it
-_ARGUMENT, _NUMERATOR, _DENOMINATOR, _TANH, _TANH_BY_SQUARE, _SECH2, _ADMITTANCE, _REACH, _STATE_ROWS = range(5, 22, 2)
+_ARGUMENT, _NUMERATOR, _DENOMINATOR, _TANH, _TANH_BY_SQUARE, _SECH2, _ADMITTANCE, _REACH, STATE_ROWS = range(5, 22, 2)
 # Each layer has the derivatives of Y at its top by ln conductivity, by ln thickness, and by Y at its base.
-_BY_CONDUCTIVITY, _BY_THICKNESS, _BY_BASE, _SLOPE_ROWS = 0, 2, 4, 6
+_BY_CONDUCTIVITY, _BY_THICKNESS, _BY_BASE, SLOPE_ROWS = 0, 2, 4, 6
 
 
 @helper
@@ -64,6 +62,8 @@ def surface_response(
     thickness: Floats,
     columns: int,
     out: Floats,
+    state: Floats,
+    slopes: Floats,
 ) -> None:
     """Fill `out` with a response of the surface to the first `count` samples, and its derivatives.
 
@@ -73,12 +73,13 @@ def surface_response(
     `out` is (2, samples, columns), with the real parts first. Its first `columns` are the derivatives by each
     ln conductivity and then, if there are more, by each ln thickness. The next is the response.
 
+    `state` is working space of (STATE_ROWS, MOST_SAMPLES), and `slopes` of (layers, SLOPE_ROWS, MOST_SAMPLES).
     Samples may come in any order, but it is fastest if the wavenumbers and the frequencies fall.
     """
     layers = conductivity.size
     width = (count + _VECTOR - 1) // _VECTOR * _VECTOR
-    state = np.empty((_STATE_ROWS, MOST_SAMPLES))
-    slopes = np.empty((layers, _SLOPE_ROWS, MOST_SAMPLES))
+    if state.shape[1] != MOST_SAMPLES or slopes.shape[2] != MOST_SAMPLES:  # which tells the compiler their lengths
+        raise ValueError("The working space has the wrong shape.")
 
     most_squared = most_omega_mu = 0.0
     own = slopes[layers - 1]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.arrays import Floats, Integers
-from geoinv.kernels.jit import serial
+from geoinv.kernels.jit import in_place
 from geoinv.kernels.normal_equations import factorize
 from geoinv.kernels.rows import BLOCK
 
@@ -58,10 +58,15 @@ def advance(descent: Descent, which: Integers, trials: Floats, predicted: Floats
     It returns the number of problems that go on, and puts those and their new trials first in `which` and `trials`. The
     first trials are the starting models. A step is halved until the objective falls.
     """
-    return _advance(*descent, which, trials, predicted, jacobian)
+    n_data, size = jacobian.shape[1:]
+    width = (size + BLOCK) // BLOCK * BLOCK
+    weighted = np.zeros((n_data, width))
+    factor = np.empty((size, width + (n_data + BLOCK - 1) // BLOCK * BLOCK))
+    vectors = np.empty(size), np.empty(size), np.empty(n_data + size)
+    return _advance(*descent, which, trials, predicted, jacobian, weighted, factor, *vectors)
 
 
-@serial
+@in_place
 def _advance(
     data: Floats,
     weights: Floats,
@@ -85,26 +90,27 @@ def _advance(
     trials: Floats,
     predicted: Floats,
     jacobian: Floats,
+    weighted: Floats,
+    factor: Floats,
+    pull: Floats,
+    at_bound: Floats,
+    scratch: Floats,
 ) -> int:
-    n_data, size = data.shape[1], models.shape[1]
-    width = (size + BLOCK) // BLOCK * BLOCK
-    weighted = np.empty((n_data, width))
-    factor = np.empty((size, width + (n_data + BLOCK - 1) // BLOCK * BLOCK))
-    departure, pull, at_bound, scratch = np.empty(size), np.empty(size), np.empty(size), np.empty(n_data + size)
-
+    """The last five arrays are working space; see `factorize`."""
+    n_data, size, width = data.shape[1], models.shape[1], weighted.shape[1]
     going_on = 0
     for row in range(which.size):
         problem = which[row]
-        penalty, beta = penalties[problem if len(penalties) > 1 else 0], betas[problem]
+        penalty, beta = penalties[problem if penalties.shape[0] > 1 else 0], betas[problem]
         for unknown in range(size):
-            departure[unknown], pull[unknown] = trials[row, unknown] - reference[problem, unknown], 0.0
+            pull[unknown] = 0.0
         for other in range(size):
-            multiple = departure[other]
+            departure = trials[row, other] - reference[problem, other]
             for unknown in range(size):
-                pull[unknown] += multiple * penalty[other, unknown]
+                pull[unknown] += departure * penalty[other, unknown]
         objective = 0.0
         for unknown in range(size):
-            objective += beta * departure[unknown] * pull[unknown]
+            objective += beta * (trials[row, unknown] - reference[problem, unknown]) * pull[unknown]
         for datum in range(n_data):
             residual = weights[problem, datum] * (data[problem, datum] - predicted[row, datum])
             objective += residual * residual
@@ -132,8 +138,6 @@ def _advance(
                 at_bound[unknown] = (models[problem, unknown] >= high) - (models[problem, unknown] <= low)
             for datum in range(n_data):
                 weight = weights[problem, datum]
-                for column in range(size, width):
-                    weighted[datum, column] = 0.0
                 for unknown in range(size):
                     weighted[datum, unknown] = weight * own_jacobian[problem, datum, unknown]
                 weighted[datum, size] = weight * (data[problem, datum] - own_predicted[problem, datum])

@@ -30,7 +30,20 @@ def helper(function: Function) -> Function:
 
 def serial(function: Function) -> Function:
     """Compile a function that runs on the thread that calls it."""
-    kernel = numba.njit(nogil=True, **_OPTIONS)(function)
+    return _compiled(function)
+
+
+def in_place(function: Function) -> Function:
+    """As `serial`, for a function that makes no arrays and returns none.
+
+    Neither it nor its helpers then count the references to arrays, and Numba need not search it for array
+    expressions. Both save much of the compiling.
+    """
+    return _compiled(function, _nrt=False, no_rewrites=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    kernel = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     keep_compiled(kernel, function)
     return cast("Function", kernel)
 
@@ -44,9 +57,14 @@ def parallel(function: Callable[Concatenate[int, int, Arguments], None]) -> Call
 
     @wraps(function)
     def on_all_threads(count: int, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
-        if count == 1:  # as for each trial model of one sounding, where sharing out would cost a third as much again
-            kernel(0, 1, *arguments, **keywords)
-            return
-        in_threads(lambda share: kernel(share.start, share.stop, *arguments, **keywords), shares(count))
+        share_out(lambda start, stop: kernel(start, stop, *arguments, **keywords), count)
 
     return on_all_threads
+
+
+def share_out(work: Callable[[int, int], None], count: int) -> None:
+    """Call `work(start, stop)` on the threads, for ranges that together hold `count` items."""
+    if count == 1:  # as for each trial model of one sounding, where sharing out would cost a third as much again
+        work(0, 1)
+        return
+    in_threads(lambda share: work(share.start, share.stop), shares(count))

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geoinv.arrays import Floats
-from geoinv.kernels.admittance import MOST_SAMPLES, surface_response
-from geoinv.kernels.jit import parallel
+from geoinv.kernels.admittance import MOST_SAMPLES, SLOPE_ROWS, STATE_ROWS, surface_response
+from geoinv.kernels.jit import in_place, share_out
 from geoinv.kernels.rows import BLOCK, add_rows
 
 MU0 = 4e-7 * math.pi
@@ -52,26 +52,51 @@ def _plane_waves(frequency: Floats, conductivity: Floats, thickness: Floats, col
     """Return ln Z and the derivatives of ln Y, to which Z is inverse. For resistivity two changes of sign cancel."""
     stations, count = frequency.shape
     data, jacobian = np.empty((stations, 2 * count)), np.empty((stations, 2 * count, columns))
-    _fill_plane_waves(stations, np.ascontiguousarray(frequency), conductivity, thickness, data, jacobian)
+    frequency = np.ascontiguousarray(frequency)
+
+    def fill(start: int, stop: int) -> None:
+        space = _working_space(conductivity.shape[1], columns + 1)
+        _fill_plane_waves(start, stop, frequency, conductivity, thickness, data, jacobian, *space)
+
+    share_out(fill, stations)
     return data, jacobian
 
 
-@parallel
+def _working_space(layers: int, width: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """One thread's arrays for `surface_response`: `wavenumber` (all 0), `omega_mu`, `out`, `state` and `slopes`."""
+    return (
+        np.zeros(MOST_SAMPLES),
+        np.empty(MOST_SAMPLES),
+        np.empty((2, MOST_SAMPLES, width)),
+        np.empty((STATE_ROWS, MOST_SAMPLES)),
+        np.empty((layers, SLOPE_ROWS, MOST_SAMPLES)),
+    )
+
+
+@in_place
 def _fill_plane_waves(
-    start: int, stop: int, frequency: Floats, conductivity: Floats, thickness: Floats, data: Floats, jacobian: Floats
+    start: int,
+    stop: int,
+    frequency: Floats,
+    conductivity: Floats,
+    thickness: Floats,
+    data: Floats,
+    jacobian: Floats,
+    lam: Floats,
+    omega_mu: Floats,
+    found: Floats,
+    state: Floats,
+    slopes: Floats,
 ) -> None:
     """`thickness` has a row for each station, or one for all."""
     count, columns = frequency.shape[1], jacobian.shape[2]
-    wavenumber, omega_mu = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
-    found = np.empty((2, MOST_SAMPLES, columns + 1))
     for station in range(start, stop):
         for first in range(0, count, MOST_SAMPLES):
             size = count - first if count - first < MOST_SAMPLES else MOST_SAMPLES
             for sample in range(size):
-                wavenumber[sample] = 0.0
                 omega_mu[sample] = 2.0 * math.pi * MU0 * frequency[station, first + sample]
-            own = station if len(thickness) > 1 else 0
-            surface_response(wavenumber, omega_mu, size, conductivity[station], thickness[own], columns, found)
+            own = station if thickness.shape[0] > 1 else 0
+            surface_response(lam, omega_mu, size, conductivity[station], thickness[own], columns, found, state, slopes)
             for sample in range(size):
                 row = first + sample
                 real, imag = found[0, sample, columns], found[1, sample, columns]
@@ -125,11 +150,17 @@ def _coils(
     transform: Transform, lift: Floats, conductivity: Floats, thickness: Floats, columns: int
 ) -> tuple[Floats, Floats]:
     sums = np.zeros((len(conductivity), 2 * transform.weights.shape[2], (columns + BLOCK) // BLOCK * BLOCK))
-    _add_coils(len(sums), *transform, lift, conductivity, thickness, columns, sums)
+
+    def add(start: int, stop: int) -> None:
+        factors, decay_in_air = np.empty(MOST_SAMPLES), np.empty(transform.wavenumber.size)
+        space = factors, decay_in_air, *_working_space(conductivity.shape[1], sums.shape[2])
+        _add_coils(start, stop, *transform, lift, conductivity, thickness, columns, sums, *space)
+
+    share_out(add, len(sums))
     return sums[:, :, columns], sums[:, :, :columns]
 
 
-@parallel
+@in_place
 def _add_coils(
     start: int,
     stop: int,
@@ -142,6 +173,13 @@ def _add_coils(
     thickness: Floats,
     columns: int,
     sums: Floats,
+    factors: Floats,
+    decay_in_air: Floats,
+    lam: Floats,
+    omega_mu: Floats,
+    found: Floats,
+    state: Floats,
+    slopes: Floats,
 ) -> None:
     """`thickness` has a row for each station, or one for all. `sums` has `columns` derivatives, then the response.
 
@@ -149,9 +187,6 @@ def _add_coils(
     R = -1 + 2 lambda / Y. So the samples of that tail are not computed, but follow from the last one that is.
     """
     coils, width = weights.shape[2], sums.shape[2]
-    lam, omega_mu, factors = np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES), np.empty(MOST_SAMPLES)
-    decay_in_air = np.empty(wavenumber.size)
-    found = np.empty((2, MOST_SAMPLES, width))
     for sample in range(MOST_SAMPLES):
         for column in range(columns + 1, width):
             found[0, sample, column] = found[1, sample, column] = 0.0
@@ -161,10 +196,10 @@ def _add_coils(
         while count < wavenumber.size and 2.0 * wavenumber[count] * lift[station] <= _DAMPED_IN_AIR:
             decay_in_air[count] = math.exp(-2.0 * wavenumber[count] * lift[station]) if lift[station] else 1.0
             count += 1
-        least = math.inf
-        for layer in range(conductivity.shape[1]):
-            least = conductivity[station, layer] if conductivity[station, layer] < least else least
-        own = station if len(thickness) > 1 else 0
+        sigma, least = conductivity[station], math.inf
+        for layer in range(sigma.size):
+            least = sigma[layer] if sigma[layer] < least else least
+        own = station if thickness.shape[0] > 1 else 0
 
         for band in range(frequency.size):
             band_omega_mu = 2.0 * math.pi * MU0 * frequency[band]
@@ -177,7 +212,7 @@ def _add_coils(
                 size = last - first + 1 if has_tail else MOST_SAMPLES
                 for sample in range(size):
                     lam[sample], omega_mu[sample] = wavenumber[last - sample], band_omega_mu
-                surface_response(lam, omega_mu, size, conductivity[station], thickness[own], columns, found)
+                surface_response(lam, omega_mu, size, sigma, thickness[own], columns, found, state, slopes)
                 for coil in range(coils):
                     is_in_band = False
                     for sample in range(size):
