@@ -1,6 +1,5 @@
 """The record that every solver returns, as variables and attributes of a result."""
 
-import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,7 +39,7 @@ def _figures(solution: "Solution") -> dict[str, Any]:
         "misfit": solution.misfit,
         "model_norm": solution.model_norm,
         "error_bound": solution.error_bound,
-        **dataclasses.asdict(solution.counts),
+        **vars(solution.counts),
         "iterations": solution.iterations,
     }
 

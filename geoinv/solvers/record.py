@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -67,7 +67,7 @@ def weighing(weight: float) -> Iterator[None]:
         with counting() as counts:
             yield
     finally:
-        count(**{name: weight * number for name, number in asdict(counts).items()})
+        count(**{name: weight * number for name, number in vars(counts).items()})
 
 
 def remembered(memo: dict[Hashable, Any], key: Hashable, compute: Callable[[], _Value]) -> _Value:
@@ -77,7 +77,7 @@ def remembered(memo: dict[Hashable, Any], key: Hashable, compute: Callable[[], _
             memo[key] = (compute(), counts)
     value: _Value
     value, counts = memo[key]
-    count(**asdict(counts))
+    count(**vars(counts))
     return value
 
 

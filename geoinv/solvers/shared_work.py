@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import asdict
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -38,7 +37,7 @@ class SharedWork:
         """Return the outcome of the step with this key, which is computed only if it is new."""
         step = self._first_with(key) or self._taken(key, compute)
         step.warnings.release()
-        count(**asdict(step.counts))
+        count(**vars(step.counts))
         value: _Value = step.value
         return value
 
