@@ -7,7 +7,7 @@ from typing import Any, Self
 from geoinv.arrays import Floats
 from geoinv.messages import Progress, warn
 from geoinv.settings.rules import RULES_THAT_FIND_THE_NOISE
-from geoinv.solvers.solution import Solution
+from geoinv.solvers.solution import SmoothErrors, Solution
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ class Request:
     """Below these a rule does not look: for the weight of the model, and for that at which the noise is estimated."""
     is_draft: bool = False
     """Whether the model serves only to reweight the penalty, so that bounds may be applied roughly."""
+    smooth_errors: SmoothErrors | None = None
+    """For a draft of soundings, the signs of smooth errors that an earlier round has found in the same data."""
 
     @property
     def is_published(self) -> bool:

@@ -9,6 +9,7 @@ from geoinv.data.layers import sample_layers
 from geoinv.data.mesh import Frame
 from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.regularization.tensor_mesh import Regularization
+from geoinv.solvers.soundings import gcv_cooling
 
 
 def error(result):
@@ -85,3 +86,19 @@ def test_anisotropy_moves_roughness_into_the_vertical(kind, stations):
     models = (geoinv.invert(survey, anisotropy=ratio).model for ratio in (1, 8))
     plain, layered = (float(abs(model.diff("z")).mean() / abs(model.diff("x")).mean()) for model in models)
     assert layered > 1.05 * plain
+
+
+def test_drafts_of_bounded_mt_soundings_share_one_free_search(monkeypatch):
+    """Only the smooth round and the last one need a free model, for the noise that the bounds do not raise."""
+    search, lower_bounds = gcv_cooling._search_gcv, []
+
+    def recorded(fit, progress):
+        lower_bounds.append(fit.problem.bounds[0])
+        return search(fit, progress)
+
+    monkeypatch.setattr(gcv_cooling, "_search_gcv", recorded)
+    result = geoinv.invert(geoinv.synth("mt", stations=3), norm="compact", bounds=(50, 150))
+    is_free = np.isinf(lower_bounds)
+    assert np.count_nonzero(~is_free) > 2
+    assert np.flatnonzero(is_free).tolist() == [1, is_free.size - 1]
+    assert any("do not let the data be fitted" in warning for warning in result.warnings)

@@ -20,7 +20,7 @@ from geoinv.solvers.regularization.face_weighted import FaceWeighted
 from geoinv.solvers.regularization.penalty import Penalty
 from geoinv.solvers.regularization.tensor_mesh import Regularization
 from geoinv.solvers.request import Request, Solve
-from geoinv.solvers.solution import Solution
+from geoinv.solvers.solution import Solution, SoundingSolution
 
 if TYPE_CHECKING:
     from geoinv.solvers.problem.base import RegularizedProblem
@@ -62,8 +62,10 @@ def solve(
         last = solution.model
         solve_round = partial(solve_once, problem.reweighted(last, norm))
         of_round = partial(_of_round, progress, number)
+        signs = solution.smooth_errors if isinstance(solution, SoundingSolution) else None
+        draft = replace(request, is_draft=True, smooth_errors=signs)
         with hold_warnings() as held:
-            solution = solve_round(replace(request, is_draft=number < _MOST_ROUNDS), of_round)
+            solution = solve_round(draft if number < _MOST_ROUNDS else request, of_round)
         iterations += solution.iterations
         if np.linalg.norm(solution.model - last) < _SETTLED * np.linalg.norm(last - last.mean()):
             break

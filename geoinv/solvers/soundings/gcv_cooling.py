@@ -123,8 +123,12 @@ def _solve(start: Fit, request: Request, progress: Progress) -> SoundingSolution
     problem = start.problem
     found, curve = _search_gcv(start, progress)
     is_held = bool(np.isin(found.fit.model, problem.bounds).any())
-    if not is_held or (request.is_draft and not problem.n_curves):  # such a draft needs nothing of a free model
-        return dataclasses.replace(_solution_from(found, curve, request, progress), is_draft=is_held)
+    if not is_held:
+        return _solution_from(found, curve, request, progress)
+    # All that a draft needs of a free model is the signs of smooth errors in its curves.
+    if request.is_draft and (request.smooth_errors is not None or not problem.n_curves):
+        draft = _solution_from(found, curve, request, progress, request.smooth_errors)
+        return dataclasses.replace(draft, is_draft=True)
 
     # What the bounds leave unfitted would pass for noise, and for correlated errors. A free model shows the true ones.
     free, _ = _search_gcv(_independent_fit(dataclasses.replace(problem, bounds=_NO_BOUNDS)), progress)
