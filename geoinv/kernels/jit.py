@@ -36,10 +36,9 @@ def serial(function: Function) -> Function:
 def in_place(function: Function) -> Function:
     """As `serial`, for a function that makes no arrays and returns none.
 
-    Neither it nor its helpers then count the references to arrays, and Numba need not search it for array
-    expressions. Both save much of the compiling.
+    Neither it nor its helpers then count the references to arrays, which saves much of the compiling.
     """
-    return _compiled(function, _nrt=False, no_rewrites=True)
+    return _compiled(function, _nrt=False)
 
 
 def _compiled(function: Function, **options: bool) -> Function:

@@ -225,4 +225,4 @@ def _add_coils(
                     factors[size - 1] += slope / wavenumber[first]
                     sums[station, coils + coil, columns] += slope / wavenumber[first] - level
                     for part in range(2 if is_in_band else 0):
-                        add_rows(sums[station, part * coils + coil], found[1 - part], factors, size, range(width))
+                        add_rows(sums[station, part * coils + coil], found[1 - part], factors, size, 0, width)

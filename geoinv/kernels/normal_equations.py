@@ -48,13 +48,13 @@ def factorize(
             multiples[datum] = weighted[datum, pivot]
         for datum in range(n_data if has_leverages else 0):
             row[width + datum] = multiples[datum]
-        add_rows(row, weighted, multiples, n_data, range(start, width))
+        add_rows(row, weighted, multiples, n_data, start, width)
         if at_bound[pivot] != 0.0 and at_bound[pivot] * row[size] >= 0.0:
             row[pivot] *= _STIFF
 
         for earlier in range(pivot):
             multiples[earlier] = -factor[earlier, pivot]
-        add_rows(row, factor, multiples, pivot, range(start, stop))
+        add_rows(row, factor, multiples, pivot, start, stop)
         scale = 1.0 / math.sqrt(row[pivot])
         for column in range(stop):
             row[column] *= scale

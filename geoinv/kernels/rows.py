@@ -10,13 +10,13 @@ BLOCK = 8
 
 
 @helper
-def add_rows(target: Floats, source: Floats, factors: Floats, count: int, columns: range) -> None:
-    """Add the first `count` rows of `source`, each times its factor, to these `columns` of `target`.
+def add_rows(target: Floats, source: Floats, factors: Floats, count: int, start: int, stop: int) -> None:
+    """Add the first `count` rows of `source`, each times its factor, to `target[start:stop]`.
 
     It takes four rows in a pass, which saves loading and storing the target for each.
     """
     # An unsigned index cannot count from the end, and only with such indices are these loops vectorized.
-    unsigned = range(np.uint64(columns.start), np.uint64(columns.stop))
+    unsigned = range(np.uint64(start), np.uint64(stop))
     for first in range(0, count - 3, 4):
         i, j, k, m = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2), np.uint64(first + 3)
         a, b, c, d = factors[i], factors[j], factors[k], factors[m]
