@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -188,7 +189,8 @@ def wait_for(condition):
 def test_the_child_ends_with_the_command(tmp_path, name):
     survey = example("mt").survey.save(tmp_path / "survey.nc")
     command = [sys.executable, "-m", "geoinv", "invert", survey]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as parent:
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # which a job in the background ignores
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as parent:
         next(line for line in parent.stdout if line.startswith("Wrote"))
         (child,) = psutil.Process(parent.pid).children()
         parent.send_signal(getattr(signal, name))

@@ -290,6 +290,7 @@ class SpectPlan(Plan):
             stated_noise=first.typical_counts**0.5,
             bounds=self.options.bounds or (0, np.inf),
             noise_floor=_VOXEL_ERROR * first.typical_counts,
+            is_mildly_ill_posed=True,
         )
 
     def _reference(self) -> float | Floats:

@@ -132,10 +132,11 @@ class _Search:
         self.model = np.where(self._movable, within, reference)
 
     def _minimum(self) -> Minimum:
-        """By ADMM on a mesh; and by projected Newton steps for any other penalty, or where ADMM has not settled."""
+        """By ADMM on a mesh whose data see few directions; by projected Newton steps otherwise, and to finish."""
+        problem = self.weighted.problem
         task = (self.weighted, self.beta, self._lowest, self._highest)
         first = Minimum(self._unknowns, is_settled=False, steps=0)
-        if isinstance(self.weighted.problem.regularization, Regularization):
+        if isinstance(problem.regularization, Regularization) and not problem.is_mildly_ill_posed:
             condition = self._largest_eigenvalue / self.beta
             first = Admm(*task).minimize(self._unknowns, condition, self._tolerance, self._progress)
         if first.is_settled:

@@ -49,6 +49,8 @@ class LinearProblem(SingleProblem):
     """The reference that the problem had before it was `controlled`, if it was."""
     stationary: StationaryField | None = None
     """The random field on the map that the prior's data resemble, from which a large problem is preconditioned."""
+    is_mildly_ill_posed: bool = False
+    """Whether the data resolve much of the model, as projections do, and not just a few of its directions."""
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """The costly steps that solvers have taken on this very problem. A changed copy starts with none."""
 
