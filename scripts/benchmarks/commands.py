@@ -25,14 +25,10 @@ def measured(kind: str, folder: Path) -> str:
         },
         rounds=2,
     )
-    if "Compiling" not in said["first"]:
-        raise RuntimeError("The first run compiled nothing, so its time is not that of a first run.")
     unit = times.pop("unit")
-    return (
-        f"| {KINDS[kind].title} | {duration(unit)} | "
-        + " | ".join(f"{time / unit:.1f}" for time in times.values())
-        + " |"
-    )
+    units = " | ".join(f"{time / unit:.1f}" for time in times.values())
+    remark = "" if "Compiling" in said["first"] else ", with nothing to compile"
+    return f"| {KINDS[kind].title} | {duration(unit)} | {units}{remark} |"
 
 
 def main() -> None:
