@@ -47,6 +47,11 @@ def _rounding_of(weighted: Weighted) -> float:
     return 10 * float(np.finfo(weighted.problem.matrix.dtype).eps)
 
 
+def _resolution_of(weighted: Weighted) -> float:
+    """Return the least share of K's largest eigenvalue that a search tries to resolve."""
+    return max(_FINEST_RESOLUTION, _rounding_of(weighted))
+
+
 class _Chains:
     """Separate Lanczos recurrences on K from several starting rows at once: first the data, and then the probes.
 
@@ -136,7 +141,7 @@ class _Chains:
             eigenvalues=nodes,
             components=self.norms[0] * vectors[0],
             n_unpenalized=n_unpenalized,
-            resolution=max(_FINEST_RESOLUTION, self._rounding),
+            resolution=_resolution_of(self._weighted),
             density=spectral_density(probes, n_data - n_unpenalized),
             n_unknowns=int(np.count_nonzero(self._weighted.scale)),
         )
@@ -163,8 +168,7 @@ def _chains_from(weighted: Weighted, starts: Floats) -> _Chains | BlockChains:
     """Return one block recurrence from these rows or, for a large survey, a recurrence from each."""
     if starts.shape[1] > block_lanczos.MOST_DATA:
         return _Chains(weighted, starts)
-    rounding = _rounding_of(weighted)
-    return BlockChains(weighted, starts, rounding, resolution=max(_FINEST_RESOLUTION, rounding))
+    return BlockChains(weighted, starts, _rounding_of(weighted), _resolution_of(weighted))
 
 
 class _Bracket(NamedTuple):
@@ -222,8 +226,7 @@ def _search(weighted: Weighted, request: Request, progress: Progress) -> Search:
     count(solves=1)
     found = None
     if preconditioned.can_search(weighted, request):
-        resolution = max(_FINEST_RESOLUTION, _rounding_of(weighted))
-        found = preconditioned.search(weighted, starts, resolution, request, progress)
+        found = preconditioned.search(weighted, starts, _resolution_of(weighted), request, progress)
     return found or _run_chains(_chains_from(weighted, starts), request, progress)
 
 
